@@ -1,0 +1,166 @@
+"""Try a problem's functions before any training, and say what is wrong and how to mend it."""
+
+import warnings
+from math import factorial
+
+import numpy as np
+
+from pdes import FIELDS, T_DERIVATIVES, X_DERIVATIVES, Array, Problem
+from pinnkit.conditions import Condition, Values, conditions_of
+from pinnkit.network import orders_of
+from pinnkit.scales import GRID, initial_state, scales_of, seen_by
+
+USE_AUTOGRAD = (
+    "write it with `import autograd.numpy as np`, not math or plain numpy, "
+    "and with np.where in place of if"
+)
+
+
+def check_functions(problem: Problem) -> None:
+    conditions = conditions_of(problem)
+    for name in problem.unknowns:
+        if not any(name in c.needs for c in conditions):
+            raise ValueError(f"the unknown {name!r} is never used: name it in a residual, or drop it")
+    names = (*FIELDS, *problem.unknowns)
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        blank = dict.fromkeys(FIELDS, np.zeros(2 * GRID + 1)) | _means(problem)
+        for condition in conditions:
+            if condition.place == "initial":
+                _check_result(condition, blank | {"x": np.linspace(*problem.x, 2 * GRID + 1)})
+        start = initial_state(problem, conditions)
+        start["t"][[0, -1]] = problem.t  # type: ignore[index]
+        start_inside = initial_state(problem, conditions)
+        own = [c for c in conditions if c.place != "periodic"]
+        for condition in own:
+            state = start_inside if condition.place == "interior" else start
+            _check_result(condition, seen_by(problem, condition, state))
+            _slopes(condition, seen_by(problem, condition, state), names)
+        scales = scales_of(problem, conditions)
+        for condition in scales.conditions[: len(own)]:
+            state = seen_by(problem, condition, start_inside)
+            _check_derivatives(condition, state, _steps(problem, scales.scale))
+
+
+def _check_result(condition: Condition, values: Values) -> None:
+    name, size = condition.name, len(values["x"])
+    try:
+        result = np.asarray(condition(values))
+    except Exception as error:
+        raise ValueError(
+            f"{name} failed on arrays of points ({type(error).__name__}: {error}). It must return "
+            f"one number for each point; {USE_AUTOGRAD}"
+        ) from error
+    if result.dtype.kind == "c":
+        raise ValueError(f"{name} returns complex numbers: u must be one real field")
+    if result.shape != (size,) or result.dtype.kind not in "fiu":
+        raise ValueError(
+            f"{name} returns the wrong shape or type: give one number for each point, with no "
+            "sum, reshape or comparison. Several conditions at one end go in a list of functions"
+        )
+    if not np.isfinite(result).all():
+        where = values["x"][~np.isfinite(result)][0]
+        raise ValueError(
+            f"{name} is not finite at x = {where:g}: look for a division by zero, or the log or "
+            "root of a negative number"
+        )
+
+
+def _slopes(condition: Condition, values: Values, names: tuple[str, ...]) -> dict[str, Array]:
+    try:
+        return condition.slopes(values, names)
+    except Exception as error:
+        raise ValueError(
+            f"autograd cannot differentiate {condition.name} ({type(error).__name__}: {error}): "
+            f"{USE_AUTOGRAD}"
+        ) from error
+
+
+def _check_derivatives(condition: Condition, state: Values, sizes: dict[str, float]) -> None:
+    """Compare autograd with finite differences, away from the special values of the start."""
+    rng = np.random.default_rng(0)
+    values = {**state, **{k: state[k] + size * rng.normal(0, 0.1, GRID) for k, size in sizes.items()}}
+    result = condition(values)
+    noise = 1e-9 * condition.unit + 1e-12 * abs(result)
+    for name, slope in _slopes(condition, values, tuple(sizes)).items():
+        step = 1e-4 * sizes[name] * (np.arange(GRID) % 2)  # every other point stays where it is
+        up, down = (condition({**values, name: values[name] + h}) for h in (step, -step))
+        wrong = abs((up - down) / 2 - slope * step) > 1e-3 * abs(up - down) + noise
+        if wrong[::2].any():
+            raise ValueError(
+                f"{condition.name} mixes values from different points: drop any sum, mean or "
+                "difference over points, and name derivatives as arguments, such as u_x"
+            )
+        if wrong[1::2].mean() > 0.02:  # a kink may upset a few
+            raise ValueError(
+                f"autograd loses the derivative of {condition.name} in {name}: {USE_AUTOGRAD}"
+            )
+    if not condition.unit > 0:
+        raise ValueError(f"{condition.name} does not change with u at the start: check its terms")
+
+
+def _steps(problem: Problem, scale: float) -> dict[str, float]:
+    """A natural size for each value that a residual can name."""
+    length, duration = np.ptp(problem.x), np.ptp(problem.t)
+    sizes = {k: scale / length ** k.count("x") / duration ** k.count("t") for k in FIELDS}
+    return sizes | {name: sd for name, (_, sd) in problem.unknowns.items()}
+
+
+def _means(problem: Problem) -> dict[str, float]:
+    return {name: mean for name, (mean, _) in problem.unknowns.items()}
+
+
+def contradictions(problem: Problem) -> list[str]:
+    """Where the initial condition breaks a boundary condition. A kink at a periodic seam is fine."""
+    conditions = scales_of(problem, conditions_of(problem)).conditions
+    ends = []
+    for end, inwards in zip(problem.x, (1, -1), strict=True):
+        step = inwards * np.ptp(problem.x) / 2000
+        x = end + step * np.arange(7)
+        u = -conditions[1]({"x": x, "u": 0 * x, **_means(problem)})
+        series = np.polynomial.polynomial.polyfit(np.arange(7), u - u[0], 6)
+        slopes = {n: series[k] * factorial(k) / step**k for k, n in enumerate(X_DERIVATIVES, 1)}
+        ends.append({"x": end, "t": problem.t[0], "u": u[0], **slopes})
+    corners = {"left": ends[:1], "right": ends[1:], "periodic": ends}
+    messages = []
+    for c in conditions:
+        kink = c.place == "periodic" and c.needs != ("u",)
+        if c.place in corners and not kink and not set(c.needs) & set(T_DERIVATIVES):
+            values = {k: np.array([end[k] for end in corners[c.place]]) for k in ends[0]}
+            gap = abs(c(values | _means(problem))).max()
+            if gap > 0.01 * c.unit:
+                messages.append(
+                    f"The initial condition contradicts the boundary condition '{c.name}', whose "
+                    f"residual starts at {gap:.3g}. The solution is poor near that corner: make "
+                    "the two agree, for instance by ramping the boundary value up."
+                )
+    return messages
+
+
+def missing_conditions(problem: Problem) -> list[str]:
+    """With too few, many functions meet every residual, and no test of those can tell."""
+    equation, *others = conditions_of(problem)
+    order, given = orders_of(equation.needs)[0], sum(c.place != "initial" for c in others)
+    message = (
+        f"An equation of order {order} in x needs {order} boundary conditions, and this has "
+        f"{given}, so its solution is not unique: add to left, right or periodic."
+    )
+    return [message] if given < order else []
+
+
+def fingerprint(problem: Problem) -> list[float]:
+    """Numbers that tell one problem from another, since functions cannot be saved and compared."""
+    conditions = conditions_of(problem)
+    start = initial_state(problem, conditions)
+    sizes = _steps(problem, scales_of(problem, conditions).scale)
+    ripple = 0.1 * np.sin(np.outer(np.arange(1, len(sizes) + 1), np.arange(1, GRID + 1)))
+    values = {**start, **{k: start[k] + sizes[k] * r for k, r in zip(sizes, ripple, strict=True)}}
+    numbers = [*problem.x, *problem.t, *np.ravel(list(problem.unknowns.values()))]
+    with np.errstate(all="ignore"):
+        columns = [c(seen_by(problem, c, values)) for c in conditions]
+    columns += vars(problem.measurements).values() if problem.measurements else []
+    for column in columns:
+        weighted = np.nan_to_num(column, posinf=0, neginf=0) * (2 + np.sin(np.arange(len(column))))
+        numbers += [weighted.clip(min=0).sum(), weighted.clip(max=0).sum()]
+    places = ("interior", "initial", "left", "right", "periodic")
+    return [float(n) for n in numbers + [places.index(c.place) for c in conditions]]
