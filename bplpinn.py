@@ -47,26 +47,27 @@ def grow(model: Model, run: Runner) -> tuple[Region, Ensemble]:
     return region, ensemble
 
 
-def nearest(problem: Problem, points: Array, among: Array) -> tuple[Array, Array]:
-    """For each point, the distance to the nearest of `among`, and its index, on the unit square."""
-    extent = np.array([np.ptp(problem.x), np.ptp(problem.t)])
-    return KDTree(among / extent).query(points / extent)
+def nearest(model: Model, points: Array, among: Array) -> tuple[Array, Array]:
+    """For each point, the distance to the nearest of `among`, and which one that is."""
+    return KDTree(among / model.yardstick).query(points / model.yardstick)
 
 
 def activate(model: Model, region: Region) -> Region:
     """A point is active if a labelled point is close by."""
     known, _ = region.known()
-    inner, _ = nearest(model.problem, region.collocation, known)
-    outer, _ = nearest(model.problem, region.boundary, known)
+    inner, _ = nearest(model, region.collocation, known)
+    outer, _ = nearest(model, region.boundary, known)
     s = model.settings
-    return replace(region, active=inner < s.active_radius, boundary_active=outer < s.boundary_radius)
+    return replace(
+        region, active=inner < s.active_radius, boundary_active=outer < s.boundary_radius
+    )
 
 
 def trusted(model: Model, region: Region, ensemble: Ensemble) -> tuple[Array, Array, Array]:
     """The three tests, each as one flag for each collocation point."""
     s, unit = model.settings, model.network.scale * size_of(model, region)
     points, values = region.known()
-    distance, neighbour = nearest(model.problem, region.collocation, points)
+    distance, neighbour = nearest(model, region.collocation, points)
     error = ensemble.predict(model.network, points).mean(axis=0) - values
     variance = ensemble.predict(model.network, region.collocation).var(axis=0)
 
@@ -91,11 +92,13 @@ def examine(model: Model, region: Region, ensemble: Ensemble, iteration: int) ->
     """Networks can agree and be wrong between the collocation points, so try fresh ones."""
     s = model.settings
     fresh = latin_hypercube(model.problem, FRESH_POINTS, s.rng("fresh", iteration))
-    distance, _ = nearest(model.problem, fresh, region.known()[0])
+    distance, _ = nearest(model, fresh, region.known()[0])
     return Probe.at(model, ensemble, model.conditions[0], fresh[distance < s.active_radius])
 
 
-def revise(model: Model, region: Region, ensemble: Ensemble, probe: Probe, iteration: int) -> Region:
+def revise(
+    model: Model, region: Region, ensemble: Ensemble, probe: Probe, iteration: int
+) -> Region:
     """Withdraw contradicted labels, and add collocation points where the residual is large.
 
     A label is contradicted if the equation failed before its time, or the ensemble has left it.
@@ -106,13 +109,16 @@ def revise(model: Model, region: Region, ensemble: Ensemble, probe: Probe, itera
         mean = ensemble.predict(model.network, region.collocation).mean(axis=0)
         stale = abs(mean - region.labels) > s.label_tolerance * model.network.scale * size
         region = replace(region, labels=np.where(too_late | stale, np.nan, region.labels))
-    worst = probe.worst(s.added_points, 5 * s.sigma_pde * size, s.rng("added", iteration))
+    worst = probe.worst(s.added_points, 10 * s.sigma_pde * size, s.rng("added", iteration))
     return region.with_points(worst)
 
 
 def should_stop(settings: Settings, region: Region, history: list[dict[str, Any]]) -> bool:
-    shares = [0.0] + [row["labelled"] for row in history]
-    stalled = len(history) >= PATIENCE and max(shares[-PATIENCE:]) < max(shares[:-PATIENCE]) + 0.01
+    """Stop when covered or stalled. A front that has fallen back, or is recovering, gets longer."""
+    shares = [0.0, 0.0] + [row["labelled"] for row in history]
+    fallen, gaining = shares[-1] < 0.7 * max(shares), shares[-1] > shares[-2] + 0.01
+    wait = PATIENCE * (1 + int(fallen) + int(gaining))
+    stalled = len(history) >= wait and max(shares[-wait:]) < max(shares[:-wait]) + 0.01
     early = settings.stop_early and (region.covered or stalled)
     return early or len(history) >= settings.iterations
 
@@ -145,7 +151,8 @@ def solve(
         model = run.model
         region, ensemble = grow(model.with_unknowns_held(), run)
         if model.settings.last_run or problem.measurements:
-            region = activate(model, region)
+            whole = region.covered or model.settings.method == "pinn"
+            region = activate(model, region) if whole else region.behind_front()
             ensemble = draw(model, region, ensemble, len(run.history) + 1, run.pool, last=True)
         return run.finish(region, ensemble)
 

@@ -98,7 +98,9 @@ class Move(NamedTuple):
     diverged: bool
 
 
-def hmc_step(system: Hamiltonian, state: State, step_size: float, rng: Generator, steps: int) -> Move:
+def hmc_step(
+    system: Hamiltonian, state: State, step_size: float, rng: Generator, steps: int
+) -> Move:
     """One trajectory, whose end is accepted with probability min(1, exp(-energy error))."""
     start = system.kick(state, rng)
     end = leapfrog(system, start, step_size, steps)
@@ -228,7 +230,9 @@ def sample(
     transitions = {"hmc": partial(hmc_step, steps=steps), "nuts": nuts_step}
     if sampler not in transitions:
         raise ValueError(f"sampler must be 'hmc' or 'nuts', not {sampler!r}")
-    _check_options(target, step_size, jitter, draws=draws, warmup=warmup, chains=chains, steps=steps)
+    _check_options(
+        target, step_size, jitter, draws=draws, warmup=warmup, chains=chains, steps=steps
+    )
     starts = _checked_starts(log_density, start, chains)
     first_mass = 1.0 if mass is None else _checked_mass(mass, starts.shape[1])
     chain = partial(
@@ -315,8 +319,11 @@ def ess(draws: ArrayLike) -> Array:
         correlation = 1 - (within - covariance) / overall
     correlation[0] = 1
     # Sums of neighbouring lags are positive and falling; the rest is noise (Geyer 1992).
+    # One more even lag is kept, or draws that alternate would look better than they are.
     pairs = correlation[0 : n - 1 : 2] + correlation[1:n:2]
-    time = 2 * np.minimum.accumulate(np.maximum(pairs, 0)).sum(axis=0) - 1
+    kept = np.minimum.accumulate(np.maximum(pairs, 0))
+    first_dropped = (np.cumsum(kept == 0, axis=0) == 1) * correlation[0 : n - 1 : 2]
+    time = 2 * kept.sum(axis=0) - 1 + np.maximum(first_dropped, 0).sum(axis=0)
     return np.where(within > 0, chains * n / np.maximum(time, 1 / np.log10(chains * n)), 0.0)
 
 

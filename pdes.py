@@ -89,7 +89,9 @@ class Problem:
     def needs(self, function: Function, role: str = "residual") -> tuple[str, ...]:
         """The names of the values that a residual asks for."""
         if not callable(function):
-            raise ValueError(f"{role} must be a function, such as lambda u: u - 1, not {function!r}")
+            raise ValueError(
+                f"{role} must be a function, such as lambda u: u - 1, not {function!r}"
+            )
         known = ("x", "t", *FIELDS, *self.unknowns)
         parameters = inspect.signature(function).parameters.values()
         for p in parameters:  # one with a default is the user's own constant
@@ -280,7 +282,9 @@ def _interval(name: str, ends: Any) -> tuple[float, float]:
     if not _is_pair(ends):
         raise ValueError(f"{name} must be an interval of two finite numbers, not {ends!r}")
     if ends[0] >= ends[1]:
-        raise ValueError(f"the interval {name}={ends} is empty or reversed: put its lower end first")
+        raise ValueError(
+            f"the interval {name}={ends} is empty or reversed: put its lower end first"
+        )
     return float(ends[0]), float(ends[1])
 
 
@@ -290,11 +294,13 @@ def _column(name: str, given: Any, size: int) -> Array:
     try:
         if numpy.iscomplexobj(given):
             raise TypeError("they are complex")
-        column = numpy.ma.filled(numpy.ma.array(given, dtype=float), numpy.nan).flatten()
+        column: Array = numpy.ma.filled(numpy.ma.array(given, dtype=float), numpy.nan).flatten()
     except (TypeError, ValueError) as error:
         raise ValueError(f"measurements' {name} must be real numbers: {error}") from None
     if column.size not in (1, size):
-        raise ValueError(f"measurements have {size} of u but {column.size} of {name}: give one each")
+        raise ValueError(
+            f"measurements have {size} of u but {column.size} of {name}: give one each"
+        )
     if not numpy.isfinite(column).all():
         row = numpy.flatnonzero(~numpy.isfinite(column))[0]
         raise ValueError(f"measurements' {name} is NaN or infinite in row {row}: drop that row")
@@ -308,7 +314,9 @@ def _check_unknowns(problem: Problem) -> None:
         if not str(name).isidentifier() or name in ("x", "t", *FIELDS):
             raise ValueError(f"an unknown cannot be called {name!r}: choose another name")
         if not _is_pair(prior) or prior[1] <= 0:
-            raise ValueError(f"unknown {name!r} needs a (mean, positive sd) as prior, not {prior!r}")
+            raise ValueError(
+                f"unknown {name!r} needs a (mean, positive sd) as prior, not {prior!r}"
+            )
 
 
 def _check_conditions(problem: Problem) -> None:
@@ -316,7 +324,9 @@ def _check_conditions(problem: Problem) -> None:
     if not set(needs) & set(T_DERIVATIVES):
         raise ValueError("residual must name u_t or u_tt: the method marches forward in time")
     if "u_tt" in needs and problem.initial_rate is None:
-        raise ValueError("residual uses u_tt, so give u_t at the start too: initial_rate=lambda x: 0")
+        raise ValueError(
+            "residual uses u_tt, so give u_t at the start too: initial_rate=lambda x: 0"
+        )
     if "u_tt" not in needs and problem.initial_rate is not None:
         raise ValueError("initial_rate is for equations with u_tt: this one fixes u_t, so drop it")
     walls = [problem.needs(f, side) for side in ("left", "right") for f in problem.walls(side)]

@@ -1,1 +1,1 @@
-"""The measurements behind docs/results.md. Run one from the top folder: python -m experiments.table"""
+"""The measurements behind docs/results.md. From the top folder: python -m experiments.table"""

@@ -73,13 +73,17 @@ def sweep(name: str, work: Callable[..., Row], tasks: Iterable[Row]) -> list[Row
             from distributed import Client
 
             local = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-            stack.enter_context(Client(**local) if options.dask == "local" else Client(options.dask))
+            stack.enter_context(
+                Client(**local) if options.dask == "local" else Client(options.dask)
+            )
             stack.enter_context(parallel_config(backend="dask"))
         pool = Parallel(options.jobs, return_as="generator_unordered", batch_size=1)
         for row in pool(delayed(attempt)(task) for task in tasks if task not in done):
             write(path, [*read(path), row])
             print("finished", row["task"], flush=True)
-    return sorted((r for r in read(path) if r["task"] in tasks), key=lambda r: tasks.index(r["task"]))
+    return sorted(
+        (r for r in read(path) if r["task"] in tasks), key=lambda r: tasks.index(r["task"])
+    )
 
 
 def read(path: Path) -> list[Row]:

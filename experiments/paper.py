@@ -36,7 +36,13 @@ if __name__ == "__main__":
     print_table(
         ["case", "method", "error", "converged", "iterations", "core-minutes"],
         [
-            [*r["task"].values(), short(r["error"]), r["converged"], r["iterations"], f"{r['cpu'] / 60:.0f}"]
+            [
+                *r["task"].values(),
+                short(r["error"]),
+                r["converged"],
+                r["iterations"],
+                f"{r['cpu'] / 60:.0f}",
+            ]
             for r in rows
         ],
     )

@@ -12,12 +12,17 @@ from pdes import Array, Problem
 
 def heat(exact: pdes.Function, **ends: Any) -> Problem:
     return Problem(
-        lambda u_t, u_xx: u_t - 0.1 * u_xx, lambda x: exact(x, 0), (0, 1), (0, 2), exact=exact, **ends
+        lambda u_t, u_xx: u_t - 0.1 * u_xx,
+        lambda x: exact(x, 0),
+        (0, 1),
+        (0, 2),
+        exact=exact,
+        **ends,
     )
 
 
 def rod(length: float, duration: float, kelvin: float, factor: float) -> Problem:
-    """A rod that starts from zero and is heated inside. Every choice of units is the same problem."""
+    """A rod that starts from zero and is heated inside. Any units give the same problem."""
 
     def residual(x: Array, t: Array, u_t: Array, u_xx: Array) -> Array:
         source = kelvin / duration * sin(pi * x / length)
@@ -35,6 +40,12 @@ def rough_rod(x: Array, t: Array) -> Array:
     """u = 0 at first, and the left end is held at 1."""
     modes = (2 / (n * pi) * sin(n * pi * x) * exp(-0.1 * (n * pi) ** 2 * t) for n in range(1, 400))
     return 1 - x - sum(modes)
+
+
+def flux_rod(x: Array, t: Array) -> Array:
+    """u = 0 at first, and heat flows in at the left end."""
+    modes = (cos(n * pi * x) * exp(-0.1 * (n * pi) ** 2 * t) / n**2 for n in range(1, 400))
+    return 0.1 * t + (1 - x) ** 2 / 2 - 1 / 6 - 2 / pi**2 * sum(modes)
 
 
 ROBIN = 2.028757838110434  # tan k = -k
@@ -67,8 +78,9 @@ OWN = {
         (0, 1),
         left=lambda u: u,
         right=lambda u: u,
-        exact=lambda x, t: sin(pi * x) * exp(-(pi**2) * t)
-        + 0.5 * sin(3 * pi * x) * exp(-9 * pi**2 * t),
+        exact=lambda x, t: (
+            sin(pi * x) * exp(-(pi**2) * t) + 0.5 * sin(3 * pi * x) * exp(-9 * pi**2 * t)
+        ),
     ),
     "wave": Problem(
         lambda u_tt, u_xx: u_tt - 4 * u_xx,
@@ -125,6 +137,9 @@ OWN = {
         (0, 2 * pi),
         (0, 1),
         exact=lambda x, t: 1 / (1 + (100 / (1.5 + sin(x)) - 1) * exp(-6 * t)),
+    ),
+    "heat-sudden-flux": replace(
+        heat(flux_rod, left=lambda u_x: u_x + 1, right=lambda u_x: u_x), initial=0
     ),
     "heat-rough-corner": replace(
         heat(rough_rod, left=lambda u: u - 1, right=lambda u: u), initial=0

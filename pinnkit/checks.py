@@ -20,7 +20,9 @@ def check_functions(problem: Problem) -> None:
     conditions = conditions_of(problem)
     for name in problem.unknowns:
         if not any(name in c.needs for c in conditions):
-            raise ValueError(f"the unknown {name!r} is never used: name it in a residual, or drop it")
+            raise ValueError(
+                f"the unknown {name!r} is never used: name it in a residual, or drop it"
+            )
     names = (*FIELDS, *problem.unknowns)
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -29,16 +31,13 @@ def check_functions(problem: Problem) -> None:
             if condition.place == "initial":
                 _check_result(condition, blank | {"x": np.linspace(*problem.x, 2 * GRID + 1)})
         start = initial_state(problem, conditions)
-        start["t"][[0, -1]] = problem.t  # type: ignore[index]
-        start_inside = initial_state(problem, conditions)
         own = [c for c in conditions if c.place != "periodic"]
         for condition in own:
-            state = start_inside if condition.place == "interior" else start
-            _check_result(condition, seen_by(problem, condition, state))
-            _slopes(condition, seen_by(problem, condition, state), names)
+            _check_result(condition, seen_by(problem, condition, start))
+            _slopes(condition, seen_by(problem, condition, start), names)
         scales = scales_of(problem, conditions)
         for condition in scales.conditions[: len(own)]:
-            state = seen_by(problem, condition, start_inside)
+            state = seen_by(problem, condition, start)
             _check_derivatives(condition, state, _steps(problem, scales.scale))
 
 
@@ -79,19 +78,22 @@ def _slopes(condition: Condition, values: Values, names: tuple[str, ...]) -> dic
 def _check_derivatives(condition: Condition, state: Values, sizes: dict[str, float]) -> None:
     """Compare autograd with finite differences, away from the special values of the start."""
     rng = np.random.default_rng(0)
-    values = {**state, **{k: state[k] + size * rng.normal(0, 0.1, GRID) for k, size in sizes.items()}}
-    result = condition(values)
+    values = {
+        **state,
+        **{k: state[k] + size * rng.normal(0, 0.1, GRID) for k, size in sizes.items()},
+    }
+    result, moved = condition(values), rng.random(GRID) < 0.5
     noise = 1e-9 * condition.unit + 1e-12 * abs(result)
     for name, slope in _slopes(condition, values, tuple(sizes)).items():
-        step = 1e-4 * sizes[name] * (np.arange(GRID) % 2)  # every other point stays where it is
+        step = 1e-4 * sizes[name] * moved
         up, down = (condition({**values, name: values[name] + h}) for h in (step, -step))
         wrong = abs((up - down) / 2 - slope * step) > 1e-3 * abs(up - down) + noise
-        if wrong[::2].any():
+        if wrong[~moved].any():
             raise ValueError(
                 f"{condition.name} mixes values from different points: drop any sum, mean or "
                 "difference over points, and name derivatives as arguments, such as u_x"
             )
-        if wrong[1::2].mean() > 0.02:  # a kink may upset a few
+        if wrong[moved].mean() > 0.02:  # a kink may upset a few
             raise ValueError(
                 f"autograd loses the derivative of {condition.name} in {name}: {USE_AUTOGRAD}"
             )
@@ -111,7 +113,7 @@ def _means(problem: Problem) -> dict[str, float]:
 
 
 def contradictions(problem: Problem) -> list[str]:
-    """Where the initial condition breaks a boundary condition. A kink at a periodic seam is fine."""
+    """Where the initial condition breaks a boundary condition. A periodic kink is fine."""
     conditions = scales_of(problem, conditions_of(problem)).conditions
     ends = []
     for end, inwards in zip(problem.x, (1, -1), strict=True):
@@ -131,8 +133,8 @@ def contradictions(problem: Problem) -> list[str]:
             if gap > 0.01 * c.unit:
                 messages.append(
                     f"The initial condition contradicts the boundary condition '{c.name}', whose "
-                    f"residual starts at {gap:.3g}. The solution is poor near that corner: make "
-                    "the two agree, for instance by ramping the boundary value up."
+                    f"residual starts at {gap:.3g}. Expect errors from that corner which the "
+                    "error bars miss: make the two agree, say by ramping the boundary value up."
                 )
     return messages
 

@@ -68,7 +68,9 @@ def main(solve: Callable[..., Solution], arguments: list[str] | None) -> int:
     try:
         options = vars(parser().parse_args(arguments))
         system, as_json = options.pop("system"), options.pop("json", False)
-        problem = _problem(system, {k: options.pop(k) for k in ("rho", "d", "beta") if k in options})
+        problem = _problem(
+            system, {k: options.pop(k) for k in ("rho", "d", "beta") if k in options}
+        )
         out = options.pop("out", None) or _folder(system, "resume" in options)
         solution = solve(problem, out=out, **{"quiet": False} | options)
         summary = _write_results(solution, problem, out)
@@ -76,7 +78,9 @@ def main(solve: Callable[..., Solution], arguments: list[str] | None) -> int:
         print(f"bplpinn: error: {error}", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
-        print("bplpinn: interrupted; add --resume to go on from the last iteration", file=sys.stderr)
+        print(
+            "bplpinn: interrupted; add --resume to go on from the last iteration", file=sys.stderr
+        )
         return INTERRUPTED
     if as_json:
         print(json.dumps(summary, indent=2))
@@ -87,7 +91,8 @@ def main(solve: Callable[..., Solution], arguments: list[str] | None) -> int:
 
 def relative_l2(solution: Solution, exact: pdes.Function) -> float:
     """|mean - u| / |u| at 10,000 random points."""
-    x, t = np.random.default_rng(0).uniform(*np.transpose([solution.x, solution.t]), (10_000, 2)).T
+    rng = np.random.default_rng(0)
+    x, t = rng.uniform(*solution.x, 10_000), rng.uniform(*solution.t, 10_000)
     truth = exact(x, t)
     return float(np.linalg.norm(solution.predict(x, t)[0] - truth) / np.linalg.norm(truth))
 

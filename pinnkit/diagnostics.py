@@ -84,8 +84,8 @@ def diagnose(model: Model, region: Region, ensemble: Ensemble) -> tuple[list[str
     until = float(np.clip(min((time for time, _ in findings), default=np.inf), *problem.t))
     warnings = [message for _, message in findings]
     if warnings:
-        extent = f"only up to t = {until:.3g}" if until > problem.t[0] else "at no time"
-        warnings.append(f"The result can be trusted {extent}.")
+        extent = f"up to t = {until:.3g}" if until > problem.t[0] else "at no time"
+        warnings.append(f"The prediction of u can be trusted {extent}.")
     return warnings, until
 
 
@@ -159,7 +159,9 @@ def _conditions(
     findings = []
     for condition in model.conditions[1:]:
         x, t = points[:2000].T
-        probe = Probe.at(model, ensemble, condition, points_of(model.problem, condition.place, x, t))
+        probe = Probe.at(
+            model, ensemble, condition, points_of(model.problem, condition.place, x, t)
+        )
         summed = np.cumsum(probe.residual) / len(x)
         if condition.place == "initial":
             summed *= _amplification(model, ensemble)

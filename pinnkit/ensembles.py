@@ -14,7 +14,7 @@ import hmc
 from pdes import Array
 from pinnkit.model import Model
 from pinnkit.network import Network
-from pinnkit.optimisers import adam, gauss_newton, lbfgs, K
+from pinnkit.optimisers import adam, gauss_newton, lbfgs
 from pinnkit.posterior import Posterior, loss_of, posterior_of
 from pinnkit.region import Region
 from pinnkit.taylor import Series
@@ -89,8 +89,8 @@ def advance(
     steps = s.last_steps if last else s.first_steps if first else s.steps
     with threadpool_limits(1):  # the members already fill the cores
         if s.optimizer == "gauss-newton":
-            # Until the last run, a fit well within the sigmas is good enough.
-            enough = 0.0 if last or s.method == "pinn" else K("EN",.1)
+            # Until the last run, a fit within the sigmas is good enough.
+            enough = 0.0 if last or s.method == "pinn" else 0.5
             theta, cost = gauss_newton(posterior, theta, steps, enough)
         else:
             loss = loss_of(model, region, **terms)
@@ -136,7 +136,11 @@ def mass_matrix(posterior: Posterior, theta: Array) -> Array:
     a distance h adds about |J| h² to the residuals, which must stay near 1; hence a floor ~ |J|.
     """
     jacobian = posterior.jacobian(theta)
-    mass = jacobian.T @ jacobian
-    floor = np.full(theta.size, K("FLOOR",3) * np.sqrt(mass.trace()))
-    floor[posterior.model.network.size :] = 0  # the unknowns are few, and must move freely
-    return mass + np.diag(posterior.prior + floor + 1e-14 * mass.trace())  # last: for rounding
+    curvature = jacobian.T @ jacobian + np.diag(posterior.prior)
+    floor, free = 3 * np.sqrt(curvature.trace()), np.eye(theta.size)
+    unknowns = free[:, posterior.model.network.size :]
+    if unknowns.size:
+        # An unknown can move only if the weights follow it, so lift the floor in that direction.
+        following, _ = np.linalg.qr(np.linalg.solve(curvature + 1e-3 * floor * free, unknowns))
+        free = free - 0.9999 * following @ following.T
+    return curvature + floor * free

@@ -26,6 +26,15 @@ class Model:
     waves: Array | None  # see `random_weights`
     priors: dict[str, tuple[float, float]]  # each unknown's mean and sd
 
+    @property
+    def yardstick(self) -> Array:
+        """The lengths in x and t that count as distance 1: the domain's own.
+
+        If u swings fast, time counts up to threefold, so the front advances about a period at most.
+        """
+        haste = 1 if self.waves is None else np.clip(self.waves[1] / 20, 1, 3)
+        return np.array([np.ptp(self.problem.x), np.ptp(self.problem.t) / haste])
+
     def start(self, rng: Generator) -> Array:
         weights = random_weights(self.network, rng, self.waves)
         return np.concatenate([weights, np.zeros(len(self.priors))])

@@ -89,7 +89,7 @@ def random_weights(network: Network, rng: Generator, waves: Array | None = None)
         matrix[:] = rng.normal(0, np.sqrt(2 / sum(matrix.shape)), matrix.shape)
     if waves is not None:
         matrix, bias = layers[0]
-        matrix[:] = rng.normal(size=matrix.shape) * np.maximum(1, waves / 4)[:, None]
+        matrix[:] = rng.normal(size=matrix.shape) * np.maximum(1, waves / 6)[:, None]
         bias[:] = -np.sum(matrix * rng.uniform(-1, 1, matrix.shape), axis=0)
         layers[-1][0][:] /= 10  # u starts near its offset, where any residual should be defined
     return weights

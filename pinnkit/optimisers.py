@@ -1,4 +1,4 @@
-"""Three ways down to a mode of the posterior. Each returns the parameters and its cost in gradients.
+"""Three ways down to a mode of the posterior. Each returns the parameters and a gradient count.
 
 Adam and L-BFGS see only the gradient. Gauss-Newton uses the fact that the energy is a sum of
 squares, and needs tens of steps where they need thousands. Read pinnkit/ensembles.py next.
@@ -10,8 +10,7 @@ from scipy import linalg
 
 from pdes import Array
 from pinnkit.posterior import Posterior
-import os
-K=lambda n,d: float(os.environ.get(n,d))
+
 
 def adam(posterior: Posterior, theta: Array, steps: int, rate: float) -> tuple[Array, int]:
     """Follow the running mean of the gradient, scaled by its running size (Kingma and Ba 2015)."""
@@ -33,25 +32,29 @@ def lbfgs(posterior: Posterior, theta: Array, steps: int) -> tuple[Array, int]:
     return result.x, result.nfev
 
 
-def gauss_newton(posterior: Posterior, theta: Array, steps: int, enough: float=0) -> tuple[Array, int]:
-    """Levenberg-Marquardt: solve (J'J + prior + damping) step = -gradient, and adapt the damping."""
-    energy, damping, history = posterior.energy(theta), None, []
+def gauss_newton(
+    posterior: Posterior, theta: Array, steps: int, enough: float = 0.0
+) -> tuple[Array, int]:
+    """Levenberg-Marquardt: solve (J'J + prior + damping) step = -gradient, and adapt the damping.
+
+    It stops when the mean square of the residuals is below `enough`, or the energy levels off.
+    """
+    energies = [posterior.energy(theta)]
+    damping = 1e-3 * energies[0]
     for _ in range(steps):
-        history.append(energy)
         jacobian = posterior.jacobian(theta)
         curvature = jacobian.T @ jacobian
-        damping = damping or K("D0",1e-3) * energy 
         for _ in range(12):
-            trial, trial_energy = _bent_step(posterior, theta, jacobian, curvature, damping)
-            if trial_energy < energy:
-                theta, energy, damping = trial, trial_energy, damping / K("DOWN",4)
+            trial, energy = _bent_step(posterior, theta, jacobian, curvature, damping)
+            if energy < energies[-1]:
+                theta, damping = trial, damping / 4
                 break
-            damping *= K("UP",4)
-        if os.environ.get("V"): print("   ",f"{energy:.4g} {damping:.3g}")
-        if np.mean(posterior.residuals(theta)**2) < enough: break
-        if len(history) >= 3 and history[-3] - energy < K("REL",.03) * energy + K("ABS",3):
+            damping *= 4
+        energies.append(min(energy, energies[-1]))
+        level = len(energies) > 4 and energies[-5] - energies[-1] < 0.03 * energies[-1] + 1
+        if level or np.mean(posterior.residuals(theta) ** 2) < enough:
             break
-    return theta, len(history)
+    return theta, len(energies) - 1
 
 
 def _bent_step(
@@ -69,7 +72,7 @@ def _bent_step(
     except linalg.LinAlgError:  # rounding has swamped the damping
         return theta, np.inf
     best, lowest, r = theta, np.inf, posterior.residuals(theta)
-    for _ in range(int(K("BEND",4))):
+    for _ in range(4):
         gradient = r @ jacobian + posterior.prior * best + damping * (best - theta)
         trial = best - linalg.cho_solve(factor, gradient, check_finite=False)
         r = posterior.residuals(trial)

@@ -1,4 +1,4 @@
-"""Pictures of a solution, with t across and x up. Each draws on `ax`, or a new one, and returns it."""
+"""Pictures of a solution, with t across and x up. Each takes axes, if given, and returns them."""
 
 from typing import Any
 
@@ -16,20 +16,20 @@ DARK_BLUE, LIGHT_BLUE, GREY, RED = "#08306b", "#56b4e9", "#777777", "#d62728"
 
 def prediction(solution: Solution, ax: Axes | None = None, **style: Any) -> Axes:
     """The mean of u. `style` goes to pcolormesh, as in the next two."""
-    x, t = grid(solution)
-    return field(x, t, solution.predict(x, t)[0], "prediction", "mean of u", ax, **style)
+    x, t = _grid(solution)
+    return _field(x, t, solution.predict(x, t)[0], "prediction", "mean of u", ax, **style)
 
 
 def error(solution: Solution, exact: Function, ax: Axes | None = None, **style: Any) -> Axes:
-    x, t = grid(solution)
+    x, t = _grid(solution)
     gap = abs(solution.predict(x, t)[0] - exact(x, t))
-    return field(x, t, gap, "error", "|mean - true u|", ax, **{"cmap": "magma"} | style)
+    return _field(x, t, gap, "error", "|mean - true u|", ax, **{"cmap": "magma"} | style)
 
 
 def deviation(solution: Solution, ax: Axes | None = None, **style: Any) -> Axes:
-    x, t = grid(solution)
+    x, t = _grid(solution)
     sd = solution.predict(x, t)[1]
-    return field(x, t, sd, "standard deviation", "sd of u", ax, **{"cmap": "magma"} | style)
+    return _field(x, t, sd, "standard deviation", "sd of u", ax, **{"cmap": "magma"} | style)
 
 
 def points(solution: Solution, ax: Axes | None = None, legend: bool = True) -> Axes:
@@ -43,16 +43,26 @@ def points(solution: Solution, ax: Axes | None = None, legend: bool = True) -> A
         ("boundary", r.boundary[r.boundary_active], RED, True),
         ("initial", r.initial, DARK_BLUE, True),
     ):
-        style = {"edgecolors": colour, "facecolors": colour if filled else "none", "lw": 0.5}
-        ax.scatter(where[:, 1], where[:, 0], s=7, label=name, clip_on=False, **style)  # type: ignore[arg-type]
+        style: dict[str, Any] = {
+            "edgecolors": colour,
+            "facecolors": colour if filled else "none",
+            "lw": 0.5,
+        }
+        ax.scatter(where[:, 1], where[:, 0], s=7, label=name, clip_on=False, **style)
     ax.set(xlim=solution.t, ylim=solution.x, xlabel="t", ylabel="x")
     if legend:
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17), "columnspacing": 0.8}
+        place: dict[str, Any] = {
+            "loc": "upper center",
+            "bbox_to_anchor": (0.5, -0.17),
+            "columnspacing": 0.8,
+        }
         ax.legend(ncols=4, frameon=False, fontsize=8, markerscale=2, handletextpad=0, **place)
     return ax
 
 
-def band(solution: Solution, t: float, exact: Function | None = None, ax: Axes | None = None) -> Axes:
+def band(
+    solution: Solution, t: float, exact: Function | None = None, ax: Axes | None = None
+) -> Axes:
     """The mean ± 2 sd along x at one time. Given `exact`, the band is shown around the error."""
     ax, x = _axes(ax), np.linspace(*solution.x, 300)
     mean, sd = solution.predict(x, t)
@@ -78,15 +88,15 @@ def overview(solution: Solution, exact: Function | None = None) -> Figure:
     return figure
 
 
-def grid(solution: Solution) -> tuple[Array, ...]:
-    return tuple(np.meshgrid(np.linspace(*solution.x, 161), np.linspace(*solution.t, 121)))
+def _grid(solution: Solution) -> tuple[Array, ...]:
+    return tuple(np.mesh_grid(np.linspace(*solution.x, 161), np.linspace(*solution.t, 121)))
 
 
-def field(
+def _field(
     x: Array, t: Array, values: Array, title: str, label: str, ax: Axes | None, **style: Any
 ) -> Axes:
     ax = _axes(ax)
-    mesh = ax.pcolormesh(t, x, values, rasterized=True, **{"cmap": "viridis"} | style)
+    mesh = ax.pcolormesh(t, x, values, rasterized=True, **style)
     ax.figure.colorbar(mesh, ax=ax, label=label)
     ax.set(xlabel="t", ylabel="x", title=title)
     return ax

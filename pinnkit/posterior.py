@@ -55,7 +55,7 @@ class Posterior:
         return -self.energy(theta)
 
     def jacobian(self, theta: Array) -> Array:
-        """dr / dtheta, by the chain rule: (d residual / d derivatives) (d derivatives / d theta)."""
+        """J, by the chain rule: (d residual / d derivatives) (d derivatives / d theta)."""
         blocks, priors = [], self.model.priors
         for site in self.sites:
             fields, zero = names(site.orders), np.zeros(len(site.points))
@@ -77,11 +77,16 @@ class Posterior:
 def posterior_of(model: Model, region: Region, *, labels: bool, measurements: bool) -> Posterior:
     """The paper's posterior, on the region's active points."""
     s, size = model.settings, size_of(model, region)
+    data = model.problem.measurements if measurements else None
+    if data and model.priors and s.scaled:
+        # Physics far tighter than the data adds nothing, and would hold the unknowns still.
+        standard_error = np.sum(data.noise**-2) ** -0.5 / model.network.scale
+        size = max(size, 2 * standard_error / s.sigma_pde)
     sigmas = {"initial": s.sigma_initial, "interior": s.sigma_pde}
     sigma = {c.place: size * sigmas.get(c.place, s.sigma_boundary) for c in model.conditions}
     sigma["labels"] = size * s.sigma_label if labels else np.inf
     sites = _sites(model, region, sigma)
-    if measurements and (data := model.problem.measurements):
+    if data:
         sites.append(Site(np.column_stack([data.x, data.t]), [(_equals(data.u), 1 / data.noise)]))
     prior = np.append(np.full(model.network.size, s.sigma_prior**-2), np.ones(len(model.priors)))
     return Posterior(model, sites, prior)

@@ -53,8 +53,18 @@ class Region:
             return self.collocation[self.active]
         left, right = self.boundary_active.reshape(2, -1)
         none = np.zeros_like(left)
-        ends = {"left": (left, none), "right": (none, right), "periodic": (left | right,) * 2}
+        later = np.arange(len(left)) > 0  # a corner belongs to the initial condition, not the wall
+        ends = {
+            "left": (left & later, none),
+            "right": (none, right & later),
+            "periodic": (left | right, left | right),
+        }
         return self.boundary[np.concatenate(ends[place])]
+
+    def behind_front(self) -> "Region":
+        """Only the labelled part active, so that trouble beyond it cannot spoil the fit."""
+        front = self.known()[0][:, 1].max()
+        return replace(self, active=self.labelled, boundary_active=self.boundary[:, 1] <= front)
 
     def with_points(self, points: Array) -> "Region":
         """The same region with more collocation points, active and not yet labelled."""
@@ -70,7 +80,9 @@ class Region:
 def first_region(model: Model, rng: Generator) -> Region:
     problem, settings = model.problem, model.settings
     x = np.linspace(*problem.x, settings.initial_points)
-    t = np.linspace(*problem.t, settings.boundary_points)
+    # A wall may be switched on suddenly, so the fast preset watches its first moments closely.
+    crowding = 1.5 if settings.preset == "fast" and not problem.periodic else 1
+    t = problem.t[0] + np.ptp(problem.t) * np.linspace(0, 1, settings.boundary_points) ** crowding
     means = {name: mean for name, (mean, _) in problem.unknowns.items()}
     return Region(
         initial=points_of(problem, "initial", x, t),

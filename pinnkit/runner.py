@@ -67,7 +67,9 @@ class Runner:
         self.resources = ExitStack()
         self.resources.enter_context(threadpool_limits(1))  # sums then add up in one fixed order
         layout = "{percentage:3.0f}% labelled |{bar:30}| {elapsed} {desc}"
-        self.bar = self.resources.enter_context(tqdm(total=1, bar_format=layout, disable=self.quiet))
+        self.bar = self.resources.enter_context(
+            tqdm(total=1, bar_format=layout, disable=self.quiet)
+        )
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -148,7 +150,9 @@ def _open(path: Path | None, new: Solution, resume: bool, overwrite: bool) -> So
     storage.prepare(path.parent)
     if not resume:
         if path.exists() and not (overwrite and path.is_file()):
-            raise FileExistsError(f"{path} holds an earlier run: use resume, overwrite or a new out")
+            raise FileExistsError(
+                f"{path} holds an earlier run: use resume, overwrite or a new out"
+            )
         return new
     old = load(path)
     same = len(old.fingerprint) == len(new.fingerprint) and list(old.priors) == list(new.priors)

@@ -68,7 +68,7 @@ def initial_state(problem: Problem, conditions: list[Condition]) -> Values:
     golden = np.arange(1, GRID + 1) * (np.sqrt(5) - 1) / 2 % 1  # even in t, and unrelated to x
     state = {"x": x, "t": problem.t[0] + np.ptp(problem.t) * golden}
     state |= dict.fromkeys(FIELDS, np.zeros(GRID))
-    state |= {name: mean for name, (mean, _) in problem.unknowns.items()}  # type: ignore[misc]
+    state |= {name: mean for name, (mean, _) in problem.unknowns.items()}
     for condition in conditions:
         if condition.place == "initial":  # its residual is field - given, and the field is 0 so far
             state[condition.needs[1]] = -condition(state)

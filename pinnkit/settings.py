@@ -47,9 +47,9 @@ class Settings:
 
     # The posterior
     sigma_prior: float = setting(5.0, "sd of a weight (sigma_p)")
-    sigma_initial: float = setting(1e-4, "sd of an initial residual (sigma_ic)")
-    sigma_boundary: float = setting(2e-4, "sd of a boundary residual (sigma_bc)")
-    sigma_pde: float = setting(2e-3, "sd of the equation's residual (sigma_pde)")
+    sigma_initial: float = setting(4e-5, "sd of an initial residual (sigma_ic)")
+    sigma_boundary: float = setting(1e-4, "sd of a boundary residual (sigma_bc)")
+    sigma_pde: float = setting(1e-3, "sd of the equation's residual (sigma_pde)")
     sigma_label: float = setting(5e-3, "sd of a pseudo-label (sigma_pl)")
 
     # The loop
@@ -69,7 +69,7 @@ class Settings:
     optimizer: str = setting("gauss-newton", "how members move downhill", choices=OPTIMIZERS)
     first_steps: int = setting(100, "most optimiser steps in the first iteration", least=0)
     steps: int = setting(30, "most optimiser steps in each later iteration", least=0)
-    last_steps: int = setting(50, "most optimiser steps before the last run", least=0)
+    last_steps: int = setting(40, "most optimiser steps before the last run", least=0)
     learning_rate: float = setting(1e-3, "Adam's rate")
     lbfgs_steps: int = setting(20_000, "most L-BFGS steps after Adam")
 
@@ -82,7 +82,7 @@ class Settings:
     leapfrog_steps: int = setting(4, "steps in a trajectory")
     last_draws: int = setting(40, "kept draws of a chain in the last run, after half as many")
     last_leapfrog_steps: int = setting(16, "steps in a trajectory of the last run")
-    target_acceptance: float = setting(0.75, "what dual averaging aims for")
+    target_acceptance: float = setting(0.7, "what dual averaging aims for")
     jitter: float = setting(0.3, "share by which the step size varies at random", least=0)
     mass_matrix: bool = setting(True, "use the posterior's curvature as the mass")
 
@@ -109,6 +109,11 @@ PAPER: dict[str, Any] = dict(
     warmup=100, draws=100, leapfrog_steps=128, last_draws=100, last_leapfrog_steps=128,
     target_acceptance=0.6, jitter=0.0, mass_matrix=False,
 )  # fmt: skip
+# The plain PINN is the same loop, with one network, fitted once, and every point active.
+PINN: dict[str, Any] = dict(
+    chains=1, iterations=1, active_radius=10.0, boundary_radius=10.0, label_radius=0.0,
+    withdraw=False, added_points=0, last_run=False,
+)  # fmt: skip
 PAPER_CASES: dict[str, dict[str, Any]] = {
     "diffusion(d=5)": {"iterations": 80},
     "diffusion(d=10)": {"iterations": 100, "first_steps": 40_000},
@@ -126,13 +131,14 @@ def settings_for(problem: Problem, **chosen: Any) -> Settings:
     if s.optimizer != "gauss-newton":
         later = 0 if s.bayesian else 5000
         defaults |= {"first_steps": later or 4000, "steps": later, "last_steps": later}
+    if problem.unknowns:  # an interval needs more draws than a mean and an sd do
+        defaults["last_draws"] = 150
     if paper:
         defaults |= {"separate_starts": not s.bayesian, "chains": 2 if s.bayesian else 5}
         defaults |= PAPER_CASES.get(problem.name, {})
-    if s.method == "pinn":  # one network, fitted once, with every point active
-        defaults |= {"chains": 1, "iterations": 1, "active_radius": 2.0, "boundary_radius": 2.0}
-        defaults |= {"label_radius": 0.0, "withdraw": False, "added_points": 0, "last_run": False}
+    if s.method == "pinn":
         defaults["first_steps"] = 300 if s.optimizer == "gauss-newton" else 20_000
+        chosen |= PINN
     return Settings(**(defaults | chosen))
 
 
@@ -142,7 +148,8 @@ def _checked(name: str, value: Any) -> Any:
         guesses = get_close_matches(name, [*known, "jobs", "out", "resume", "overwrite", "quiet"])
         mend = f"did you mean {guesses[0]!r}?" if guesses else f"choose from {', '.join(known)}"
         raise ValueError(f"there is no setting {name!r}: {mend}")
-    kind, rules = type(known[name].default), known[name].metadata
+    kind: Any = type(known[name].default)
+    rules = known[name].metadata
     number = isinstance(value, Real) and not isinstance(value, bool)
     if kind is str:
         fits, wanted = value in rules["choices"], f"one of {', '.join(rules['choices'])}"

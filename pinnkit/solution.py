@@ -120,7 +120,8 @@ def load(path: str | Path) -> Solution:
         record["settings"] = Settings(**record["settings"])
         record["network"] = Network(**_tuples(record["network"]))
         record["priors"] = _tuples(record["priors"])
-        solution = Solution(**record | {"x": tuple(record["x"]), "t": tuple(record["t"])})
+        record["x"], record["t"] = tuple(record["x"]), tuple(record["t"])
+        solution = Solution(**record)
         if solution.ensemble.draws.shape[2:] != (solution.network.size + len(solution.priors),):
             raise TypeError("the draws do not fit the network")
     except (KeyError, TypeError, AttributeError) as error:

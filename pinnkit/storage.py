@@ -17,7 +17,7 @@ VERSION = 1  # a change of format raises this, and `read` must still open every 
 
 @contextmanager
 def atomic(path: Path) -> Iterator[IO[bytes]]:
-    """Write beside `path`, then rename, so that a crash leaves the old file or the new one whole."""
+    """Write beside `path`, then rename, so that a crash leaves the old file or the new."""
     partial = path.with_name(path.name + ".partial")
     try:
         with partial.open("wb") as file:

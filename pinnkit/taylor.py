@@ -45,7 +45,9 @@ class Series:
         self.axes = [[0, *rows[1 : 1 + orders[0]]], [0, *rows[1 + orders[0] :]]]
         self.seed = np.zeros((len(rows), len(points), 2), precision)
         self.seed[0] = (points - network.centre) / network.radius
-        self.factors = np.full((len(rows), 1), network.scale)  # from coefficients to derivatives
+        self.factors = np.full(
+            (len(rows), 1), float(network.scale)
+        )  # from coefficients to derivatives
         for axis, series in enumerate(self.axes):
             self.seed[series[1:2], :, axis] = 1  # the input itself is z_0 + h
             for k in range(1, len(series)):

@@ -1,0 +1,38 @@
+"""Break a copy of the code on purpose, one fault at a time, and check that the tests notice."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+FAULTS = [  # a file, the right text, the wrong text, and the tests that should object
+    ("hmc.py", "min(0.0, -error)", "min(0.0, error)", "test_hmc.py"),
+    ("hmc.py", "=momentum + step_size / 2 * state.gradient", "=momentum", "test_hmc.py"),
+    ("bplpinn.py", " & near & ", " & ", "test_loop.py"),
+    ("bplpinn.py", " & reliable & ", " & ", "test_loop.py"),
+    ("bplpinn.py", "reliable & agreed", "reliable", "test_loop.py"),
+    ("bplpinn.py", "if ensemble.stuck:", "if False:", "test_loop.py"),
+    ("pinnkit/ensembles.py", "s.labels_count and not last", "not last", "test_loop.py"),
+    ("pinnkit/taylor.py", "j / k * z", "z", "test_posterior.py"),
+]  # fmt: skip
+
+
+def is_caught(file: str, right: str, wrong: str, tests: str) -> bool:
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder) / "copy"
+        shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "runs", "__pycache__"))
+        text = (copy / file).read_text(encoding="utf-8")
+        assert text.count(right) == 1, f"{file} no longer holds {right!r} exactly once"
+        (copy / file).write_text(text.replace(right, wrong), encoding="utf-8")
+        pytest = [sys.executable, "-m", "pytest", "-x", f"tests/{tests}"]
+        return subprocess.run(pytest, cwd=copy, capture_output=True).returncode == 1
+
+
+if __name__ == "__main__":
+    verdicts = []
+    for fault in FAULTS:
+        verdicts.append(is_caught(*fault))
+        print("caught" if verdicts[-1] else "MISSED", fault[:3], flush=True)
+    sys.exit(not all(verdicts))

@@ -1,0 +1,52 @@
+import autograd.numpy as np
+import pytest
+from threadpoolctl import threadpool_limits
+
+import bplpinn
+import pdes
+from pinnkit.model import model_of
+from pinnkit.region import first_region
+from pinnkit.settings import settings_for
+
+# A whole run in a second or two.
+SMALL = dict(
+    layers=2, width=8, collocation_points=150, initial_points=24, boundary_points=24,
+    added_points=10, active_radius=0.4, boundary_radius=0.45, label_radius=0.3,
+    sigma_initial=3e-4, sigma_boundary=5e-4, sigma_pde=3e-3,
+    last_draws=20, last_leapfrog_steps=6, jobs=1,
+)  # fmt: skip
+
+
+def rod(**changes):
+    parts = dict(
+        residual=lambda u_t, u_xx: u_t - 0.1 * u_xx,
+        initial=lambda x: np.sin(np.pi * x),
+        x=(0, 1),
+        t=(0, 1),
+        left=lambda u: u,
+        right=lambda u: u,
+        exact=lambda x, t: np.sin(np.pi * x) * np.exp(-0.1 * np.pi**2 * t),
+    )
+    return pdes.Problem(**parts | changes)
+
+
+def solve(problem, **changes):
+    return bplpinn.solve(problem, **SMALL | changes)
+
+
+def beginning(problem, **changes):
+    """A small model and its first region."""
+    choices = {name: value for name, value in (SMALL | changes).items() if name != "jobs"}
+    model = model_of(problem, settings_for(problem, **choices))
+    return model, first_region(model, np.random.default_rng(0))
+
+
+@pytest.fixture(scope="session")
+def solved():
+    return solve(rod())
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    with threadpool_limits(1):
+        yield

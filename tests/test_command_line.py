@@ -1,0 +1,117 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from conftest import SMALL
+from matplotlib.figure import Figure
+from matplotlib.image import imread
+
+import bplpinn
+from pinnkit import plots
+
+FLAGS = ["--system", "reaction", "--rho", "2"]
+FLAGS += [f"--{name.replace('_', '-')}={value}" for name, value in SMALL.items()]
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_a_run_writes_its_three_files_and_prints_json_alone(capsys):
+    assert bplpinn.main([*FLAGS, "--out", "here", "--json"]) == 0
+    printed = capsys.readouterr()
+    summary = json.loads(printed.out)
+    assert summary == json.loads(Path("here/summary.json").read_text())
+    assert summary["relative_l2"] < 5e-3 and summary["converged"] and summary["warnings"] == []
+    assert summary["gradients"] > summary["iterations"] > 1 and summary["seconds"] > 0
+    assert summary["settings"]["width"] == 8
+    assert "labelled" in printed.err and "acceptance" in printed.err
+    assert imread("here/solution.png").std() > 0.1 and bplpinn.load("here/run.npz").converged
+
+
+def test_an_unconverged_run_exits_3_and_a_second_run_gets_its_own_folder(capsys):
+    for more in ([], [], ["--resume"]):
+        assert bplpinn.main([*FLAGS, "--iterations", "1", "--quiet", *more]) == 3
+    printed = capsys.readouterr()
+    assert "NOT converged" in printed.out and printed.err == ""
+    assert sorted(os.listdir("runs")) == ["reaction-1", "reaction-2"]
+
+
+@pytest.mark.parametrize(
+    "flags, cause",
+    [
+        ("", "--system"),
+        ("--system heat", "heat"),
+        ("--system reaction --beta 3", "--beta does not apply"),
+        ("--system reaction --rho nan", "rho"),
+        ("--system diffusion --d 2.5", "whole number"),
+        ("--system reaction-diffusion --d -1", "positive"),
+        ("--system reaction --chains 0", "chains"),
+        ("--system reaction --seed -1", "seed"),
+        ("--system reaction --chain 2", "--chain"),
+        ("--system reaction --out file/below", "cannot write"),
+        ("--system reaction --resume", "no run to resume"),
+    ],
+)
+def test_a_bad_flag_ends_with_one_line(flags, cause, capsys):
+    Path("file").touch()
+    assert bplpinn.main(flags.split()) == 2
+    printed = capsys.readouterr()
+    assert printed.out == "" and printed.err.count("\n") == 1 and cause in printed.err
+    assert os.listdir() == ["file"]
+
+
+def members(group):
+    table = subprocess.check_output(["ps", "-A", "-o", "pgid=,stat="], text=True).splitlines()
+    return [row for row in map(str.split, table) if int(row[0]) == group and row[1][0] != "Z"]
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="uses process groups")
+@pytest.mark.parametrize("how", ["ctrl-c", "kill"])
+def test_a_stopped_run_leaves_no_workers_and_resumes_to_the_same_result(how):
+    flags = [*FLAGS, "--last-draws=40", "--quiet"]
+    process = subprocess.Popen(
+        [sys.executable, bplpinn.__file__, *flags, "--jobs=2", "--out=broken"],
+        start_new_session=True,
+        # A test runner started in the background passes on "ignore Ctrl-C".
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    wait_for(Path("broken/run.npz").exists)
+    assert len(members(process.pid)) >= 3
+    if how == "kill":
+        process.kill()
+    else:
+        os.killpg(process.pid, signal.SIGINT)
+    assert process.wait() == (-9 if how == "kill" else 130)
+    wait_for(lambda: not members(process.pid))
+    assert not bplpinn.load("broken/run.npz").finished
+    assert bplpinn.main([*flags, "--out=broken", "--resume"]) == 0
+    assert bplpinn.main([*flags, "--out=whole"]) == 0
+    broken, whole = (bplpinn.load(f"{name}/run.npz").ensemble.draws for name in ("broken", "whole"))
+    assert np.array_equal(broken, whole)
+
+
+def test_plots_take_and_return_labelled_axes(solved):
+    for plot in (
+        plots.prediction,
+        plots.deviation,
+        plots.points,
+        lambda s, ax: plots.error(s, lambda x, t: 0 * x, ax),
+        lambda s, ax: plots.band(s, 0.5, ax=ax),
+    ):
+        ax = Figure().add_subplot()
+        assert plot(solved, ax=ax) is ax and ax.has_data() and ax.get_xlabel() and ax.get_ylabel()

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+
+import pdes
+
+SYSTEMS = [
+    pdes.reaction(7),
+    pdes.diffusion(10),
+    pdes.reaction_diffusion(4, 3),
+    pdes.convection(40),
+    pdes.allen_cahn(),
+    pdes.burgers(),
+]
+
+
+@pytest.mark.parametrize("problem", SYSTEMS, ids=lambda p: p.name)
+def test_the_reference_meets_the_equation_and_its_conditions(problem):
+    rng, u, h = np.random.default_rng(0), problem.exact, 2e-5
+    x = rng.uniform(problem.x[0] + h, problem.x[1] - h, 200)
+    t = rng.uniform(0.05, 0.95, 200)
+    values = {
+        "u": u(x, t),
+        "u_t": (u(x, t + h) - u(x, t - h)) / (2 * h),
+        "u_x": (u(x + h, t) - u(x - h, t)) / (2 * h),
+        "u_xx": (u(x + h, t) - 2 * u(x, t) + u(x - h, t)) / h**2,
+    }
+    residual = problem.residual(**{name: values[name] for name in problem.needs(problem.residual)})
+    assert abs(residual).max() < 2e-4 * abs(values["u_t"]).max()
+    assert u(x, 0 * x) == pytest.approx(problem.initial(x), abs=1e-5)
+    left, right = (u(end + 0 * t, t) for end in problem.x)
+    assert left == pytest.approx(right if problem.periodic else 0 * t, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "d, values",
+    [(2, [0.157215, 0.827398, 0.761211, 0.964256]), (4, [0.331509, 0.735100, 0.798166, 0.978693])],
+)
+def test_reaction_diffusion_matches_independent_solvers(d, values):
+    x, t = np.array([0, np.pi, np.pi / 2, 0]), np.array([0.25, 0.25, 0.5, 1])
+    assert pdes.reaction_diffusion(d).exact(x, t) == pytest.approx(values, abs=2e-6)
+
+
+def test_the_burgers_shock_has_its_published_slope():
+    """Basdevant and others (1986): the slope at x = 0 peaks at -152.005, when pi t = 1.6037."""
+    assert pdes.burgers().exact(1e-6, 1.6037 / np.pi) / 1e-6 == pytest.approx(-152.005, abs=0.001)
+
+
+def test_measurements_take_lists_arrays_and_single_numbers():
+    data = pdes.Measurements([0.1, 0.2], 0.5, np.array([[1], [2]]), noise=0.1)
+    assert np.array_equal([data.x, data.t, data.u], [[0.1, 0.2], [0.5, 0.5], [1, 2]])
+
+
+def test_measurements_take_pandas_columns_whatever_their_index():
+    table = pytest.importorskip("pandas").DataFrame({"x": [0.1, 0.2], "u": [3, 4]}, index=[9, 2])
+    assert list(pdes.Measurements(table.x, table.x, table.u, 0.1).u) == [3, 4]
+    with pytest.raises(ValueError, match="measurements' u"):
+        pdes.Measurements(table.x, table.x, table.u.astype("Int64").shift(), 0.1)
