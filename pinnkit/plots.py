@@ -89,7 +89,7 @@ def overview(solution: Solution, exact: Function | None = None) -> Figure:
 
 
 def _grid(solution: Solution) -> tuple[Array, ...]:
-    return tuple(np.mesh_grid(np.linspace(*solution.x, 161), np.linspace(*solution.t, 121)))
+    return tuple(np.meshgrid(np.linspace(*solution.x, 161), np.linspace(*solution.t, 121)))
 
 
 def _field(
