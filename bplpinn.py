@@ -34,15 +34,15 @@ PATIENCE = 6  # a front that gains under 1% of the domain in this many iteration
 
 
 def grow(model: Model, run: Runner) -> tuple[Region, Ensemble]:
-    """The paper's algorithm. The fast preset adds `examine` and `revise`."""
+    """The paper's algorithm. The lines marked (+) are ours, and change nothing in its preset."""
     region, ensemble = run.solution.region, run.solution.ensemble
     while not should_stop(model.settings, region, run.history):
         iteration = len(run.history) + 1
-        region = activate(model, region)
-        ensemble = draw(model, region, ensemble, iteration, run.pool)
-        probe = examine(model, region, ensemble, iteration)
-        region = label(model, region, ensemble)
-        region = revise(model, region, ensemble, probe, iteration)
+        region = activate(model, region)  # enforce the equation near labelled points
+        ensemble = draw(model, region, ensemble, iteration, run.pool)  # fit, then sample
+        probe = examine(model, region, ensemble, iteration)  # (+) try the equation at fresh points
+        region = label(model, region, ensemble)  # near, reliable and agreed
+        region = revise(model, region, ensemble, probe, iteration)  # (+) withdraw, and add points
         run.record(region, ensemble)
     return region, ensemble
 
@@ -117,7 +117,7 @@ def should_stop(settings: Settings, region: Region, history: list[dict[str, Any]
     """Stop when covered or stalled. A front that has fallen back, or is recovering, gets longer."""
     shares = [0.0, 0.0] + [row["labelled"] for row in history]
     fallen, gaining = shares[-1] < 0.7 * max(shares), shares[-1] > shares[-2] + 0.01
-    wait = PATIENCE * (1 + int(fallen) + int(gaining))
+    wait = PATIENCE + (PATIENCE if fallen else 0) + (PATIENCE if gaining else 0)
     stalled = len(history) >= wait and max(shares[-wait:]) < max(shares[:-wait]) + 0.01
     early = settings.stop_early and (region.covered or stalled)
     return early or len(history) >= settings.iterations

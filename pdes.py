@@ -10,7 +10,6 @@ Read `Problem` and `reaction`, then go on to pinnkit/network.py.
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from functools import cache
 from numbers import Real
 from typing import Any
 
@@ -80,6 +79,10 @@ class Problem:
         _check_unknowns(self)
         _check_conditions(self)
         _check_measurements(self)
+
+    @property
+    def prior_means(self) -> dict[str, float]:
+        return {name: mean for name, (mean, _) in self.unknowns.items()}
 
     def walls(self, side: str) -> list[Function]:
         """The conditions at the "left" or "right" end."""
@@ -229,8 +232,8 @@ def spectral(
     `react(u, dt)` solves u_t = f(u) exactly, and Fourier modes solve u_t = d u_xx exactly.
     Strang splitting takes them in turns, with an error of second order in dt.
     """
+    kept: list[Any] = []  # functools.cache would stop the problem from travelling to a worker
 
-    @cache
     def table() -> Any:
         from scipy.interpolate import RectBivariateSpline  # slow to import, and seldom needed
 
@@ -247,7 +250,12 @@ def spectral(
         grid = np.array(rows).T
         return RectBivariateSpline(x, times[::20], np.vstack([grid, grid[:1]]), kx=5, ky=5)
 
-    return lambda x, t: table().ev(x, t)
+    def exact(x: Array, t: Array) -> Array:
+        if not kept:
+            kept.append(table())
+        return kept[0].ev(x, t)
+
+    return exact
 
 
 def _cole_hopf(x: Array, t: Array, viscosity: float) -> Array:

@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 
 import bplpinn
 import pdes
-from experiments.common import RESULTS, print_table, read, select, short
+from experiments.common import print_table, short
 from pinnkit.ensembles import draw, first_ensemble
 from pinnkit.model import Model, model_of
 from pinnkit.posterior import Posterior, posterior_of
@@ -185,11 +185,10 @@ def run() -> None:
         ensemble = replace(first_ensemble(model), step_size=np.full(2, 1e-6))
         calls.append(partial(draw, model, region, ensemble, 2, Parallel(2)))
     first, full = 50 * seconds(calls, rounds=3)
-    covered = select(read(RESULTS / "paper.jsonl"), method="bayes-pl")[0]["iterations"]
-    total = np.interp(np.arange(1, 61), [1, covered], [first, full]).sum()
+    total = 60 * (first + full) / 2  # a low estimate: as if the region took all 60 to grow
     print(
-        f"A paper iteration takes {first:.0f} s at first, and {full:.0f} s from iteration {covered}"
-        f" on. Projected to 60: {total / 60:.0f} minutes,"
+        f"A paper iteration takes {first:.0f} s at first, and {full:.0f} s with every point active."
+        f" Projected to 60: {total / 60:.0f} minutes,"
         f" {total / np.median([wall for _, wall, _ in runs]):.0f} times the default run."
     )
 

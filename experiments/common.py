@@ -60,10 +60,12 @@ def sweep(name: str, work: Callable[..., Row], tasks: Iterable[Row]) -> list[Row
     flags.add_argument("--dask", metavar="ADDRESS", help="a Dask scheduler, or 'local'")
     flags.add_argument("--only", metavar="TEXT", default="", help="only tasks that mention TEXT")
     flags.add_argument("--results", type=Path, default=RESULTS, help="where results are kept")
+    flags.add_argument("--report", action="store_true", help="run nothing; show what is kept")
     options = flags.parse_args()
     path = options.results / f"{name}.jsonl"
     tasks = [task for task in tasks if options.only in " ".join(map(str, task.values()))]
     done = [row["task"] for row in read(path)]
+    pending = [] if options.report else [task for task in tasks if task not in done]
 
     def attempt(task: Row) -> Row:
         return {"task": task, **work(**task)}
@@ -78,7 +80,7 @@ def sweep(name: str, work: Callable[..., Row], tasks: Iterable[Row]) -> list[Row
             )
             stack.enter_context(parallel_config(backend="dask"))
         pool = Parallel(options.jobs, return_as="generator_unordered", batch_size=1)
-        for row in pool(delayed(attempt)(task) for task in tasks if task not in done):
+        for row in pool(delayed(attempt)(task) for task in pending):
             write(path, [*read(path), row])
             print("finished", row["task"], flush=True)
     return sorted(

@@ -1,4 +1,4 @@
-"""The paper's three figures, and the README's animation. Figure 3 needs experiments.paper first."""
+"""The paper's three figures, and the README's animation: the fast preset at the paper's strides."""
 
 from typing import Any
 
@@ -11,7 +11,6 @@ from PIL import Image
 import bplpinn
 import pdes
 from experiments.common import FIGURES
-from experiments.paper import FOLDER, SNAPSHOTS
 from pinnkit import plots
 from pinnkit.settings import PAPER
 
@@ -65,5 +64,9 @@ if __name__ == "__main__":
     error_and_variance([steps[9], steps[19]], convection.exact, False).save(
         FIGURES / "figure-2.png"
     )
-    early = [bplpinn.load(FOLDER / f"iteration-{n}.npz") for n in SNAPSHOTS]
-    error_and_variance(early, pdes.reaction(5).exact, True).save(FIGURES / "figure-3.png")
+
+    reaction: Any = pdes.reaction(5)
+    steps = []
+    like_paper: dict[str, Any] = {"separate_starts": False, "iterations": 11, **strides}
+    bplpinn.solve(reaction, callback=steps.append, last_run=False, **like_paper)
+    error_and_variance([steps[0], steps[10]], reaction.exact, True).save(FIGURES / "figure-3.png")

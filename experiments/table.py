@@ -45,7 +45,8 @@ def report(rows: list[Row]) -> None:
             return "not run"
         failed = sum(not x["converged"] for x in r)
         figures = f"{short(median(r, 'error'))} ({short(worst(r))}), {median(r, 'cpu'):.0f} s"
-        return figures + "†" * failed + f"<br>*{papers(PAPER[method], case)}*" * (case in best)
+        figures += "†" * failed + (f", {len(r)} of 3 seeds" if len(r) < 3 else "")
+        return figures + f"<br>*{papers(PAPER[method], case)}*" * (case in best)
 
     print_table(["case", *PAPER], [[case, *(cell(m, case) for m in PAPER)] for case in CASES])
     silent = [r["task"] for r in rows if r["converged"] and r["error"] > 0.05]
@@ -55,8 +56,8 @@ def report(rows: list[Row]) -> None:
 if __name__ == "__main__":
     tasks = [
         {"method": method, "case": case, "seed": seed}
-        for method in PAPER
         for seed in range(5)
+        for method in PAPER
         for case in CASES
         if seed < 3 or (method == "bayes-pl" and case in list(CASES)[: len(BEST)])
     ]

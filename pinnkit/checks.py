@@ -1,13 +1,11 @@
 """Try a problem's functions before any training, and say what is wrong and how to mend it."""
 
 import warnings
-from math import factorial
 
 import numpy as np
 
-from pdes import FIELDS, T_DERIVATIVES, X_DERIVATIVES, Array, Problem
+from pdes import FIELDS, Array, Problem
 from pinnkit.conditions import Condition, Values, conditions_of
-from pinnkit.network import orders_of
 from pinnkit.scales import GRID, initial_state, scales_of, seen_by
 
 USE_AUTOGRAD = (
@@ -26,16 +24,16 @@ def check_functions(problem: Problem) -> None:
     names = (*FIELDS, *problem.unknowns)
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        blank = dict.fromkeys(FIELDS, np.zeros(2 * GRID + 1)) | _means(problem)
+        blank = dict.fromkeys(FIELDS, np.zeros(2 * GRID + 1)) | problem.prior_means
         for condition in conditions:
             if condition.place == "initial":
                 _check_result(condition, blank | {"x": np.linspace(*problem.x, 2 * GRID + 1)})
-        start = initial_state(problem, conditions)
+        start = initial_state(problem)
         own = [c for c in conditions if c.place != "periodic"]
         for condition in own:
             _check_result(condition, seen_by(problem, condition, start))
             _slopes(condition, seen_by(problem, condition, start), names)
-        scales = scales_of(problem, conditions)
+        scales = scales_of(problem)
         for condition in scales.conditions[: len(own)]:
             state = seen_by(problem, condition, start)
             _check_derivatives(condition, state, _steps(problem, scales.scale))
@@ -108,53 +106,11 @@ def _steps(problem: Problem, scale: float) -> dict[str, float]:
     return sizes | {name: sd for name, (_, sd) in problem.unknowns.items()}
 
 
-def _means(problem: Problem) -> dict[str, float]:
-    return {name: mean for name, (mean, _) in problem.unknowns.items()}
-
-
-def contradictions(problem: Problem) -> list[str]:
-    """Where the initial condition breaks a boundary condition. A periodic kink is fine."""
-    conditions = scales_of(problem, conditions_of(problem)).conditions
-    ends = []
-    for end, inwards in zip(problem.x, (1, -1), strict=True):
-        step = inwards * np.ptp(problem.x) / 2000
-        x = end + step * np.arange(7)
-        u = -conditions[1]({"x": x, "u": 0 * x, **_means(problem)})
-        series = np.polynomial.polynomial.polyfit(np.arange(7), u - u[0], 6)
-        slopes = {n: series[k] * factorial(k) / step**k for k, n in enumerate(X_DERIVATIVES, 1)}
-        ends.append({"x": end, "t": problem.t[0], "u": u[0], **slopes})
-    corners = {"left": ends[:1], "right": ends[1:], "periodic": ends}
-    messages = []
-    for c in conditions:
-        kink = c.place == "periodic" and c.needs != ("u",)
-        if c.place in corners and not kink and not set(c.needs) & set(T_DERIVATIVES):
-            values = {k: np.array([end[k] for end in corners[c.place]]) for k in ends[0]}
-            gap = abs(c(values | _means(problem))).max()
-            if gap > 0.01 * c.unit:
-                messages.append(
-                    f"The initial condition contradicts the boundary condition '{c.name}', whose "
-                    f"residual starts at {gap:.3g}. Expect errors from that corner which the "
-                    "error bars miss: make the two agree, say by ramping the boundary value up."
-                )
-    return messages
-
-
-def missing_conditions(problem: Problem) -> list[str]:
-    """With too few, many functions meet every residual, and no test of those can tell."""
-    equation, *others = conditions_of(problem)
-    order, given = orders_of(equation.needs)[0], sum(c.place != "initial" for c in others)
-    message = (
-        f"An equation of order {order} in x needs {order} boundary conditions, and this has "
-        f"{given}, so its solution is not unique: add to left, right or periodic."
-    )
-    return [message] if given < order else []
-
-
 def fingerprint(problem: Problem) -> list[float]:
     """Numbers that tell one problem from another, since functions cannot be saved and compared."""
     conditions = conditions_of(problem)
-    start = initial_state(problem, conditions)
-    sizes = _steps(problem, scales_of(problem, conditions).scale)
+    start = initial_state(problem)
+    sizes = _steps(problem, scales_of(problem).scale)
     ripple = 0.1 * np.sin(np.outer(np.arange(1, len(sizes) + 1), np.arange(1, GRID + 1)))
     values = {**start, **{k: start[k] + sizes[k] * r for k, r in zip(sizes, ripple, strict=True)}}
     numbers = [*problem.x, *problem.t, *np.ravel(list(problem.unknowns.values()))]

@@ -108,7 +108,7 @@ def _problem(system: str, parameters: dict[str, float]) -> pdes.Problem:
 def _folder(system: str, resume: bool) -> Path:
     """The first unused runs/SYSTEM-N, or to resume, the one before it."""
     free = next(n for n in count(1) if not Path(f"runs/{system}-{n}/run.npz").exists())
-    return Path(f"runs/{system}-{max(1, free - resume)}")
+    return Path(f"runs/{system}-{max(1, free - 1) if resume else free}")
 
 
 def _write_results(solution: Solution, problem: pdes.Problem, out: Path) -> dict[str, Any]:

@@ -11,7 +11,8 @@ from typing import Any
 import autograd.numpy as np
 from autograd import elementwise_grad
 
-from pdes import Array, Function, Problem
+from pdes import X_DERIVATIVES, Array, Function, Problem
+from pinnkit.network import orders_of
 
 Values = Mapping[str, Any]  # x, t, u, its derivatives and the unknowns, by name
 
@@ -44,7 +45,16 @@ def conditions_of(problem: Problem) -> list[Condition]:
         conditions.append(_starts_at(problem, "initial_rate", "u_t"))
     for side in ("left", "right"):
         conditions += [Condition(side, side, problem.needs(f), f) for f in problem.walls(side)]
-    return conditions + [_periodic(name) for name in problem.periodic]
+    if problem.periodic:  # on a ring, an equation of order n in x joins n derivatives
+        implied = ("u", *X_DERIVATIVES)[: orders_of(conditions[0].needs)[0]]
+        conditions += [_periodic(name) for name in dict.fromkeys([*problem.periodic, *implied])]
+    return conditions
+
+
+def initial_values(problem: Problem, x: Array, role: str = "initial") -> Array:
+    """What `initial` or `initial_rate` gives at x, with any unknowns at their prior means."""
+    gap = _starts_at(problem, role, "u")  # u - given
+    return -gap({"x": x, "u": np.zeros(len(x)), **problem.prior_means})
 
 
 def points_of(problem: Problem, place: str, x: Array, t: Array) -> Array:
@@ -66,16 +76,18 @@ def _periodic(name: str) -> Condition:
 def _starts_at(problem: Problem, role: str, name: str) -> Condition:
     given = getattr(problem, role)
     try:
-        parameters = list(inspect.signature(given).parameters)
+        parameters = inspect.signature(given).parameters
     except (TypeError, ValueError):  # a plain number, or a built-in function such as np.sin
-        parameters = ["x"]
+        parameters = inspect.signature(lambda x: x).parameters
     unknowns = [name for name in parameters if name in problem.unknowns]
-    takes_x = len(parameters) > len(unknowns)
+    others = [p for p in parameters.values() if p.name not in unknowns]
+    if sum(p.default is p.empty and p.kind is p.POSITIONAL_OR_KEYWORD for p in others) > 1:
+        raise ValueError(f"{role} takes x and then any unknowns, not {', '.join(parameters)}")
 
     def gap(x: Array, **values: Array) -> Array:
         field = values.pop(name)
         if not callable(given):
             return field - given
-        return field - (given(x, **values) if takes_x else given(**values))
+        return field - (given(x, **values) if others else given(**values))
 
     return Condition(role, "initial", ("x", name, *unknowns), gap)

@@ -4,20 +4,20 @@ A small loss proves little, since the network was fitted to those very points, a
 variance, since all chains may share one mistake. So the residuals are tried at fresh points too.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
 
 import hmc
 from pdes import FIELDS, Array
-from pinnkit.checks import missing_conditions
-from pinnkit.conditions import Condition, points_of
+from pinnkit.conditions import Condition, initial_values, points_of
+from pinnkit.ends import missing_conditions
 from pinnkit.ensembles import Ensemble
 from pinnkit.model import Model
 from pinnkit.network import orders_of
 from pinnkit.region import Region, latin_hypercube
-from pinnkit.scales import rms
+from pinnkit.scales import rms, scales_of
 
 FRESH_POINTS = 20_000
 TOLERANCE = 0.02  # the share of u's size that any one source of error may reach
@@ -61,15 +61,16 @@ class Probe:
 
 def diagnose(model: Model, region: Region, ensemble: Ensemble) -> tuple[list[str], float]:
     """A warning for each check that fails, and the time up to which none does."""
-    problem = model.problem
+    problem, scales = model.problem, scales_of(model.problem)
+    model = replace(model, conditions=scales.conditions)  # in natural units, even if not trained so
     points = latin_hypercube(problem, FRESH_POINTS, model.settings.rng("diagnosis"))
     reached = _front(model, region)
     few = points[np.argsort(points[:2000, 1])]
     u = ensemble.predict(model.network, few)
     early = u[:, : max(50, np.searchsorted(few[:, 1], reached))].mean(axis=0)
     # u is measured by its rms, or by its spread about the offset if that is smaller.
-    scale = model.network.scale
-    size = min(rms(early), max(rms(early - model.network.offset), scale / 2))
+    scale = scales.scale
+    size = min(rms(early), max(rms(early - scales.offset), scale / 2))
     allowed = TOLERANCE * size
 
     findings = [
@@ -78,6 +79,7 @@ def diagnose(model: Model, region: Region, ensemble: Ensemble) -> tuple[list[str
         *_agreement(few, u, allowed, reached),
         *_equation(model, ensemble, points, allowed / scale, reached),
         *_conditions(model, ensemble, points, allowed / scale, reached),
+        *_narrow_features(model, ensemble, points),
         *_measurements(model, ensemble),
         *((-np.inf, message) for message in missing_conditions(problem)),
     ]
@@ -108,8 +110,9 @@ def _coverage(model: Model, region: Region, reached: float) -> Findings:
     return [(
         reached,
         f"The trusted region covers only {region.share:.0%} of the domain. If it was "
-        "still growing, allow more iterations. If it stalled, the solution may blow up or form a "
-        "shock there: try a shorter time window, a larger width or more collocation_points.",
+        "still growing, run again with more iterations. If it stalled, the solution may blow up "
+        "or form a shock there: try a shorter time window, a larger width or more "
+        "collocation_points.",
     )]  # fmt: skip
 
 
@@ -175,13 +178,25 @@ def _conditions(
     return findings
 
 
+def _narrow_features(model: Model, ensemble: Ensemble, points: Array) -> Findings:
+    """A spike on a flat background can fall between the initial points, and barely move a mean."""
+    initial, x = model.conditions[1], points[:, 0]
+    values = initial_values(model.problem, x) / initial.unit
+    relief = np.mean(abs(values - np.median(values)))
+    missed = Probe.at(model, ensemble, initial, points_of(model.problem, "initial", x, x)).residual
+    message = "The fit misses features of the initial condition: try more initial_points."
+    return [(-np.inf, message)] if missed.mean() > max(0.1 * relief, 1e-3) and relief > 1e-3 else []
+
+
 def _amplification(model: Model, ensemble: Ensemble) -> float:
     """How much a reaction term can multiply an error: exp of its growth rate summed over time.
 
-    Several networks show such growth by disagreeing. A lone one cannot, so it must allow for it.
+    Networks from separate starts show such growth by disagreeing. A lone one must allow for it,
+    and so must chains that share a start.
     """
     equation, problem = model.conditions[0], model.problem
-    if len(ensemble.draws) > 1 or not {"u", "u_t"} <= set(equation.needs):
+    independent = len(ensemble.draws) > 1 and model.settings.separate_starts
+    if independent or not {"u", "u_t"} <= set(equation.needs):
         return 1.0
     x, t = np.meshgrid(np.linspace(*problem.x, 64), np.linspace(*problem.t, 64))
     grid = np.column_stack([x.ravel(), t.ravel()])

@@ -5,8 +5,10 @@ member is a Markov chain, which then samples the posterior. Read bplpinn.py next
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from autograd import grad
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
@@ -49,7 +51,8 @@ class Ensemble:
 
 def first_ensemble(model: Model) -> Ensemble:
     s = model.settings
-    starts = [model.start(s.rng("weights", i * s.separate_starts)) for i in range(s.chains)]
+    streams = range(s.chains) if s.separate_starts else [0] * s.chains
+    starts = [model.start(s.rng("weights", stream)) for stream in streams]
     nothing, zeros = np.full(s.chains, np.nan), np.zeros(s.chains, int)
     return Ensemble(np.array(starts)[:, None], nothing, zeros, nothing, zeros)
 
@@ -71,10 +74,16 @@ def draw(
     return Ensemble(*(np.array(column) for column in zip(*members, strict=True)))
 
 
-Member = tuple[Array, float, int, float, int]  # its part of each field of `Ensemble`
+class Member(NamedTuple):
+    """One member's part of each field of `Ensemble`."""
+
+    draws: Array
+    acceptance: float = np.nan
+    divergences: int = 0
+    step_size: float = np.nan
+    gradients: int = 0
 
 
-@np.errstate(all="ignore")  # a step that overflows is rejected
 def advance(
     model: Model, region: Region, theta: Array, step_size: float, seed: int, first: bool, last: bool
 ) -> Member:
@@ -86,29 +95,38 @@ def advance(
     s = model.settings
     terms = {"labels": s.labels_count and not last, "measurements": last}
     posterior = posterior_of(model, region, **terms)
-    steps = s.last_steps if last else s.first_steps if first else s.steps
-    with threadpool_limits(1):  # the members already fill the cores
-        if s.optimizer == "gauss-newton":
-            # Until the last run, a fit within the sigmas is good enough.
-            enough = 0.0 if last or s.method == "pinn" else 0.5
-            theta, cost = gauss_newton(posterior, theta, steps, enough)
-        else:
-            loss = loss_of(model, region, **terms)
-            theta, cost = adam(loss, theta, steps, s.learning_rate)
-            if steps and s.optimizer == "adam+lbfgs":
-                theta, more = lbfgs(loss, theta, s.lbfgs_steps)
-                cost += more
-        if not np.isfinite(posterior.energy(theta)):
-            raise FloatingPointError(
-                "a residual is not finite at values that the network reached: keep it defined "
-                "for every u, as in np.sqrt(np.maximum(u, 1e-12))"
-            )
+    target = posterior if s.optimizer == "gauss-newton" else loss_of(model, region, **terms)
+    theta = np.append(theta[: model.network.size], np.zeros(len(model.priors)))  # at prior means
+    # One thread each, since the members already fill the cores. A step that overflows is rejected.
+    with threadpool_limits(1), np.errstate(all="ignore"):
+        theta, cost = descend(target, theta, first, last)
         if not s.bayesian:
-            return theta[None], np.nan, 0, np.nan, cost
+            return Member(theta[None], gradients=cost)
         run = sample(posterior, theta, step_size, seed, last)
-    draws, cost = run.draws[0], cost + run.gradients[0]
-    moved = len(draws) == 1 or np.any(draws != draws[0])
-    return draws, run.acceptance[0] * moved, run.divergences[0], run.step_size[0], cost
+    draws = run.draws[0]
+    frozen = len(draws) > 1 and np.all(draws == draws[0])  # unlucky, however fair its chances were
+    acceptance = 0.0 if frozen else run.acceptance[0]
+    return Member(draws, acceptance, run.divergences[0], run.step_size[0], cost + run.gradients[0])
+
+
+def descend(target: Posterior, theta: Array, first: bool, last: bool) -> tuple[Array, int]:
+    s = target.model.settings
+    steps = s.last_steps if last else s.first_steps if first else s.steps
+    if s.optimizer == "gauss-newton":
+        # While the region grows, a fit within the sigmas is good enough.
+        enough = 0.0 if last or s.method == "pinn" else 0.5
+        theta, cost = gauss_newton(target, theta, steps, enough)
+    else:
+        theta, cost = adam(target, theta, steps, s.learning_rate)
+    if s.optimizer == "adam+lbfgs" and steps:
+        theta, more = lbfgs(target, theta, s.lbfgs_steps)
+        cost += more
+    if not np.isfinite(grad(target.energy)(theta)).all():
+        raise FloatingPointError(
+            "a residual or its slope is not finite at values that the network reached: keep it "
+            "defined for every u, even inside np.where, as in np.sqrt(np.maximum(u, 1e-12))"
+        )
+    return theta, cost
 
 
 def sample(posterior: Posterior, theta: Array, step_size: float, seed: int, last: bool) -> hmc.Run:
@@ -141,6 +159,8 @@ def mass_matrix(posterior: Posterior, theta: Array) -> Array:
     unknowns = free[:, posterior.model.network.size :]
     if unknowns.size:
         # An unknown can move only if the weights follow it, so lift the floor in that direction.
+        # Raise it in the others, for that direction changes as the weights wander.
+        floor *= 10
         following, _ = np.linalg.qr(np.linalg.solve(curvature + 1e-3 * floor * free, unknowns))
         free = free - 0.9999 * following @ following.T
     return curvature + floor * free

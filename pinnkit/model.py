@@ -64,7 +64,7 @@ def model_of(problem: Problem, settings: Settings) -> Model:
     network = Network((2, *[settings.width] * settings.layers, 1))
     conditions, waves = conditions_of(problem), None
     if settings.scaled:
-        scales = scales_of(problem, conditions)
+        scales = scales_of(problem)
         (x0, x1), (t0, t1) = problem.x, problem.t
         centre, radius = ((x0 + x1) / 2, (t0 + t1) / 2), ((x1 - x0) / 2, (t1 - t0) / 2)
         network = Network(network.sizes, centre, radius, scales.offset, scales.scale)

@@ -19,7 +19,7 @@ Orders = tuple[int, int]  # the highest derivative wanted in x, and in t
 
 @dataclass(frozen=True)
 class Network:
-    """u = offset + scale * mlp((x, t) - centre) / radius), so that the MLP sees numbers near 1."""
+    """u = offset + scale * mlp(((x, t) - centre) / radius), so the MLP sees numbers near 1."""
 
     sizes: tuple[int, ...]  # of the layers, from the 2 inputs to the 1 output
     centre: tuple[float, float] = (0.0, 0.0)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from pdes import Array, Problem
-from pinnkit.conditions import points_of
+from pinnkit.conditions import initial_values, points_of
 from pinnkit.model import Model
 
 
@@ -80,13 +80,12 @@ class Region:
 def first_region(model: Model, rng: Generator) -> Region:
     problem, settings = model.problem, model.settings
     x = np.linspace(*problem.x, settings.initial_points)
-    # A wall may be switched on suddenly, so the fast preset watches its first moments closely.
-    crowding = 1.5 if settings.preset == "fast" and not problem.periodic else 1
+    # A wall may be switched on suddenly, so its times crowd towards the start.
+    crowding = 1 if problem.periodic else 1.5
     t = problem.t[0] + np.ptp(problem.t) * np.linspace(0, 1, settings.boundary_points) ** crowding
-    means = {name: mean for name, (mean, _) in problem.unknowns.items()}
     return Region(
         initial=points_of(problem, "initial", x, t),
-        initial_values=-model.conditions[1]({"x": x, "u": 0 * x, **means}),
+        initial_values=initial_values(problem, x),
         collocation=latin_hypercube(problem, settings.collocation_points, rng),
         labels=np.full(settings.collocation_points, np.nan),
         active=np.zeros(settings.collocation_points, bool),

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import asdict, replace
 from pathlib import Path
+from pickle import PicklingError
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from pdes import Problem
-from pinnkit import checks, storage
+from pinnkit import checks, ends, storage
 from pinnkit.diagnostics import diagnose
 from pinnkit.ensembles import Ensemble, first_ensemble
 from pinnkit.limits import check_limits
@@ -55,8 +56,8 @@ class Runner:
         self.path = None if out is None else Path(out) / "run.npz"
         self.solution = _open(self.path, _beginning(self.model), resume, overwrite)
         self.quiet, self.callback = quiet, callback
-        self.cautions = checks.contradictions(problem)
-        for message in self.cautions + checks.missing_conditions(problem):
+        self.cautions = ends.contradictions(problem)
+        for message in self.cautions + ends.missing_conditions(problem):
             warnings.warn(message, stacklevel=3)
 
     def __enter__(self) -> "Runner":
@@ -72,8 +73,11 @@ class Runner:
         )
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         self.resources.close()
+        if isinstance(error, PicklingError):
+            message = "the problem's functions cannot be sent to other processes: pass jobs=1"
+            raise ValueError(message) from error
 
     @property
     def history(self) -> list[dict[str, Any]]:
@@ -153,6 +157,7 @@ def _open(path: Path | None, new: Solution, resume: bool, overwrite: bool) -> So
             raise FileExistsError(
                 f"{path} holds an earlier run: use resume, overwrite or a new out"
             )
+        new.save(path, overwrite=True)  # claim the folder now
         return new
     old = load(path)
     same = len(old.fingerprint) == len(new.fingerprint) and list(old.priors) == list(new.priors)

@@ -6,11 +6,12 @@ twin. They need only be right to within a factor of a few. A first reading can s
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from pdes import FIELDS, X_DERIVATIVES, Array, Problem
-from pinnkit.conditions import Condition, Values
+from pinnkit.conditions import Condition, Values, conditions_of, initial_values
 
 GRID = 512  # probes along x, and along t
 
@@ -23,10 +24,10 @@ class Scales:
     conditions: list[Condition]  # with their units filled in
 
 
-def scales_of(problem: Problem, conditions: list[Condition]) -> Scales:
-    equation, initial, *others = conditions
+def scales_of(problem: Problem) -> Scales:
+    equation, _, *others = conditions = conditions_of(problem)
     length, duration = np.ptp(problem.x), np.ptp(problem.t)
-    start = initial_state(problem, conditions)
+    start = initial_state(problem)
     offset, spread = (start["u"].max() + start["u"].min()) / 2, np.ptp(start["u"]) / 2
     flat = {**start, **dict.fromkeys(FIELDS, 0 * start["u"]), "u": offset + 0 * start["u"]}
 
@@ -62,16 +63,15 @@ def scales_of(problem: Problem, conditions: list[Condition]) -> Scales:
     return Scales(float(offset), float(scale), waves, conditions)
 
 
-def initial_state(problem: Problem, conditions: list[Condition]) -> Values:
+def initial_state(problem: Problem) -> Values:
     """u and its derivatives at the start, along x. The times are spread, to meet every source."""
     x = np.linspace(*problem.x, 2 * GRID + 1)[1::2]  # a coefficient such as 1/x may spoil the ends
     golden = np.arange(1, GRID + 1) * (np.sqrt(5) - 1) / 2 % 1  # even in t, and unrelated to x
-    state = {"x": x, "t": problem.t[0] + np.ptp(problem.t) * golden}
-    state |= dict.fromkeys(FIELDS, np.zeros(GRID))
-    state |= {name: mean for name, (mean, _) in problem.unknowns.items()}
-    for condition in conditions:
-        if condition.place == "initial":  # its residual is field - given, and the field is 0 so far
-            state[condition.needs[1]] = -condition(state)
+    state: dict[str, Any] = dict.fromkeys(FIELDS, np.zeros(GRID))
+    state |= {"x": x, "t": problem.t[0] + np.ptp(problem.t) * golden, **problem.prior_means}
+    state["u"] = initial_values(problem, x)
+    if problem.initial_rate is not None:
+        state["u_t"] = initial_values(problem, x, "initial_rate")
     for lower, name in zip(("u", *X_DERIVATIVES), X_DERIVATIVES, strict=False):
         state[name] = np.gradient(state[lower], x[1] - x[0], edge_order=2)
     return state

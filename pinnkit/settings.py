@@ -109,17 +109,17 @@ PAPER: dict[str, Any] = dict(
     warmup=100, draws=100, leapfrog_steps=128, last_draws=100, last_leapfrog_steps=128,
     target_acceptance=0.6, jitter=0.0, mass_matrix=False,
 )  # fmt: skip
+PAPER_ITERATIONS = {
+    "diffusion(d=5)": 80,
+    "diffusion(d=10)": 100,
+    "convection(beta=30)": 100,
+    "convection(beta=40)": 150,
+}
 # The plain PINN is the same loop, with one network, fitted once, and every point active.
 PINN: dict[str, Any] = dict(
     chains=1, iterations=1, active_radius=10.0, boundary_radius=10.0, label_radius=0.0,
     withdraw=False, added_points=0, last_run=False,
 )  # fmt: skip
-PAPER_CASES: dict[str, dict[str, Any]] = {
-    "diffusion(d=5)": {"iterations": 80},
-    "diffusion(d=10)": {"iterations": 100, "first_steps": 40_000},
-    "convection(beta=30)": {"iterations": 100},
-    "convection(beta=40)": {"iterations": 150},
-}
 
 
 def settings_for(problem: Problem, **chosen: Any) -> Settings:
@@ -130,12 +130,15 @@ def settings_for(problem: Problem, **chosen: Any) -> Settings:
     s = Settings(**(defaults | chosen))
     if s.optimizer != "gauss-newton":
         later = 0 if s.bayesian else 5000
-        defaults |= {"first_steps": later or 4000, "steps": later, "last_steps": later}
+        last = 5000 if problem.measurements else later
+        defaults |= {"first_steps": later or 4000, "steps": later, "last_steps": last}
     if problem.unknowns:  # an interval needs more draws than a mean and an sd do
         defaults["last_draws"] = 150
     if paper:
         defaults |= {"separate_starts": not s.bayesian, "chains": 2 if s.bayesian else 5}
-        defaults |= PAPER_CASES.get(problem.name, {})
+        defaults["iterations"] = PAPER_ITERATIONS.get(problem.name, 60)
+        if problem.name == "diffusion(d=10)" and s.bayesian and s.optimizer != "gauss-newton":
+            defaults["first_steps"] = 40_000
     if s.method == "pinn":
         defaults["first_steps"] = 300 if s.optimizer == "gauss-newton" else 20_000
         chosen |= PINN

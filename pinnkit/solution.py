@@ -54,8 +54,10 @@ class Solution:
     def parameters(self) -> dict[str, Array]:
         """The draws of each unknown coefficient, with the chains pooled."""
         standard = self.ensemble.draws[:, :, self.network.size :]
+        if not self.finished:  # until the last run, they are held at their prior means
+            standard = np.zeros_like(standard)
         return {
-            name: mean + sd * self.finished * standard[:, :, i].ravel()
+            name: mean + sd * standard[:, :, i].ravel()
             for i, (name, (mean, sd)) in enumerate(self.priors.items())
         }
 

@@ -7,7 +7,8 @@ from conftest import rod, solve
 
 import bplpinn
 import pdes
-from pinnkit import checks
+from pinnkit import ends
+from pinnkit.conditions import conditions_of
 
 DATA = pdes.Measurements([0.5], [0.5], [1], 0.1)
 
@@ -43,6 +44,7 @@ def no_training(monkeypatch):
         ({"initial": lambda x: math.sin(x)}, "initial failed.*not math"),
         ({"initial": lambda x: 1 / x}, "initial is not finite at x = 0"),
         ({"initial": lambda x: x[:, None]}, "initial returns the wrong shape"),
+        ({"initial": lambda x, t: x}, "initial takes x and then any unknowns"),
         ({"initial": "sin(x)"}, "initial"),
         ({"left": 0}, "left must be a function"),
         ({"left": lambda t: np.sin(t)}, "left must name u"),
@@ -137,4 +139,32 @@ def test_a_start_that_contradicts_its_boundary_gets_a_warning(change):
 
 @pytest.mark.parametrize("system", [pdes.diffusion(10), pdes.allen_cahn(), pdes.burgers()])
 def test_built_in_systems_get_no_warning(system):
-    assert checks.contradictions(system) + checks.missing_conditions(system) == []
+    assert ends.contradictions(system) + ends.missing_conditions(system) == []
+
+
+@pytest.mark.parametrize(
+    "residual, left, right, lacking",
+    [
+        (lambda u_t, u_x: u_t + u_x, 1, 0, []),
+        (lambda u_t, u_x: u_t + u_x, 0, 1, ["left"]),
+        (lambda u_t, u_x: -u_t + u_x, 1, 0, ["right"]),
+        (lambda x, u_t, u_x: u_t + (x - 0.5) * u_x, 0, 0, []),
+        (lambda t, u_t, u_x: u_t + (t - 0.5) * u_x, 0, 0, ["left", "right"]),
+        (lambda u_t, u_xx: u_t - u_xx, 2, 0, ["right"]),
+        (lambda x, u_t, u_xx: u_t - x**2 * u_xx, 0, 1, []),
+        (lambda u_t, u_xxx: u_t + u_xxx, 1, 2, []),
+        (lambda u_t, u_xxx: u_t + u_xxx, 2, 1, ["right"]),
+        (lambda u_t, u_xxxx: u_t + u_xxxx, 1, 2, ["left"]),
+    ],
+)
+def test_each_end_needs_its_own_conditions(residual, left, right, lacking):
+    walls = [lambda u: u, lambda u_x: u_x]
+    messages = ends.missing_conditions(
+        rod(residual=residual, left=walls[:left], right=walls[:right])
+    )
+    assert [message.split()[-1] for message in messages] == [f"{side}." for side in lacking]
+
+
+def test_a_ring_joins_every_derivative_below_the_equations_order():
+    ring = rod(residual=lambda u_t, u_xxx: u_t + u_xxx, left=None, right=None, periodic=("u", "u"))
+    assert [c.needs for c in conditions_of(ring)[2:]] == [("u",), ("u_x",), ("u_xx",)]

@@ -90,7 +90,7 @@ def test_a_stopped_run_leaves_no_workers_and_resumes_to_the_same_result(how):
         # A test runner started in the background passes on "ignore Ctrl-C".
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
-    wait_for(Path("broken/run.npz").exists)
+    wait_for(lambda: Path("broken/run.npz").exists() and bplpinn.load("broken/run.npz").history)
     assert len(members(process.pid)) >= 3
     if how == "kill":
         process.kill()

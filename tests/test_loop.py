@@ -1,3 +1,4 @@
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -141,6 +142,12 @@ def test_a_seed_fixes_the_result_whatever_the_jobs_and_the_truth(solved):
     again = solve(rod(exact=unseen), jobs=2)
     assert np.array_equal(again.ensemble.draws, solved.ensemble.draws)
     assert not np.array_equal(solve(rod(), seed=1).ensemble.draws, solved.ensemble.draws)
+
+
+def test_a_problem_that_cannot_travel_is_told_to_use_one_job():
+    lock = threading.Lock()
+    with pytest.raises(ValueError, match="jobs=1"):
+        solve(rod(initial=lambda x: lock.locked() * x), jobs=2)
 
 
 def test_predict_broadcasts_and_warns_outside_the_domain(solved):

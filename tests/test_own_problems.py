@@ -11,7 +11,7 @@ from conftest import beginning, rod, solve
 import bplpinn
 import pdes
 from experiments import problems
-from pinnkit import checks
+from pinnkit import checks, ends
 from pinnkit.cli import relative_l2
 from pinnkit.diagnostics import diagnose
 from pinnkit.posterior import posterior_of
@@ -50,8 +50,8 @@ def test_a_small_run_meets_the_closed_form(name):
 @pytest.mark.parametrize("name", [n for n in problems.OWN if not re.search("sudden|rough", n)])
 def test_sound_problems_raise_no_alarm(name):
     checks.check_functions(problems.OWN[name])
-    assert checks.contradictions(problems.OWN[name]) == []
-    assert checks.missing_conditions(problems.OWN[name]) == []
+    assert ends.contradictions(problems.OWN[name]) == []
+    assert ends.missing_conditions(problems.OWN[name]) == []
 
 
 def measured(noise=0.01, claimed=0.01):
@@ -76,6 +76,18 @@ def test_an_unknown_has_the_posterior_that_the_closed_form_gives():
     assert abs(draws.mean() - mean) < 0.6 * sd and 0.7 < draws.std() / sd < 1.6
 
 
+SPIKE = pdes.Problem(
+    lambda u_t: u_t, lambda x: 293 + 80 * np.exp(-(((x - 0.5) / 0.002) ** 2)), (0, 1), (0, 1)
+)
+SLOW = pdes.Problem(lambda u, u_t: u_t + 1e-3 * u, 1, (0, 1), (0, 1000))
+
+
+def test_a_slope_that_is_not_finite_is_explained():
+    with pytest.raises(FloatingPointError, match="np.maximum"):
+        residual = lambda u, u_t: u_t + np.where(u > 0.5, (u - 0.5) ** 1.5, 0)  # noqa: E731
+        solve(rod(residual=residual))
+
+
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     "problem, change, cause",
@@ -87,12 +99,24 @@ def test_an_unknown_has_the_posterior_that_the_closed_form_gives():
         (pdes.reaction(7), {"method": "pinn", "first_steps": 10}, "does not hold|not met"),
         (rod(right=None), {"iterations": 1}, "not unique"),
         (measured(noise=0.05), {}, "miss the solution"),
+        (SPIKE, {"method": "pinn"}, "misses features"),
+        (SLOW, {"method": "pinn", "preset": "paper", "first_steps": 400}, "does not hold"),
     ],
-    ids=["short", "tiny", "beta 500", "pinn", "amplified", "one wall", "noise understated"],
+    ids=[
+        "short",
+        "tiny",
+        "beta 500",
+        "pinn",
+        "amplified",
+        "one wall",
+        "noisy",
+        "spike",
+        "unscaled",
+    ],
 )
 def test_a_bad_run_says_what_failed_and_until_when_it_holds(problem, change, cause):
     solution = solve(problem, **change)
-    assert not solution.converged and solution.trusted_until < 1
+    assert not solution.converged and solution.trusted_until < problem.t[1]
     assert re.search(cause, " ".join(solution.warnings)) and "trusted" in solution.warnings[-1]
 
 
@@ -114,8 +138,7 @@ def test_each_diagnostic_can_fail_alone(solved):
     ensemble = solved.ensemble
 
     def faults(problem=None, **changes):
-        conditions = beginning(problem or rod())[0].conditions
-        judge = replace(model, conditions=conditions)
+        judge = replace(model, problem=problem or rod())
         return " ".join(diagnose(judge, solved.region, replace(ensemble, **changes))[0])
 
     scattered = ensemble.draws.copy()
@@ -134,7 +157,7 @@ def test_the_examples_in_the_manual_run():
     exec("\n".join(re.findall(r"```python\n(.*?)```", text, flags=re.DOTALL)), names)
     for problem in (value for value in names.values() if isinstance(value, pdes.Problem)):
         checks.check_functions(problem)
-        assert checks.contradictions(problem) + checks.missing_conditions(problem) == []
+        assert ends.contradictions(problem) + ends.missing_conditions(problem) == []
     assert names["solution"].converged and names["fit"].converged
     assert names["mean"] == pytest.approx(293 + 80 * np.exp(-1.1e-4 * 4 * np.pi**2 * 300), abs=0.05)
     assert names["draws"].mean() == pytest.approx(1.1e-4, rel=0.05)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from joblib import Parallel, delayed
 
 import pdes
 
@@ -38,6 +39,10 @@ def test_the_reference_meets_the_equation_and_its_conditions(problem):
 def test_reaction_diffusion_matches_independent_solvers(d, values):
     x, t = np.array([0, np.pi, np.pi / 2, 0]), np.array([0.25, 0.25, 0.5, 1])
     assert pdes.reaction_diffusion(d).exact(x, t) == pytest.approx(values, abs=2e-6)
+
+
+def test_every_system_can_be_sent_to_a_worker():
+    assert Parallel(2)(delayed(getattr)(p, "name") for p in SYSTEMS) == [p.name for p in SYSTEMS]
 
 
 def test_the_burgers_shock_has_its_published_slope():
