@@ -56,7 +56,7 @@ def points(solution: Solution, ax: Axes | None = None, legend: bool = True) -> A
             "bbox_to_anchor": (0.5, -0.17),
             "columnspacing": 0.8,
         }
-        ax.legend(ncols=4, frameon=False, fontsize=8, markerscale=2, handletextpad=0, **place)
+        ax.legend(ncols=2, frameon=False, fontsize=8, markerscale=2, handletextpad=0, **place)
     return ax
 
 
