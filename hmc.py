@@ -26,7 +26,6 @@ __all__ = ["DualAveraging", "Hamiltonian", "Run", "ess", "leapfrog", "rhat", "sa
 Array = NDArray[Any]
 
 DIVERGENCE = 1000.0  # an energy error this large means that the leapfrog has flown off
-MAX_DOUBLINGS = 10  # a NUTS trajectory has under 2^10 steps
 
 
 class State(NamedTuple):
@@ -211,6 +210,7 @@ def sample(
     sampler: str = "hmc",
     *,
     steps: int = 16,
+    doublings: int = 10,
     target: float = 0.8,
     mass: ArrayLike | None = None,
     step_size: float | None = None,
@@ -220,19 +220,20 @@ def sample(
     """Draw from exp(log_density), a scalar function of a vector, written with autograd.numpy.
 
     start      one vector for all chains, or one row a chain
-    sampler    "hmc" takes `steps` leapfrog steps a draw; "nuts" chooses their number itself
+    sampler    "hmc" takes `steps` leapfrog steps a draw; "nuts" chooses, below 2^`doublings`
     target     the acceptance that warm-up aims for, starting from `step_size` if one is given
     mass       a matrix, its diagonal or a number; by default warm-up learns a diagonal
     jitter     each trajectory's step size varies at random by up to this share
     jobs       how many processes share the chains
     """
-    transitions: dict[str, Callable[..., Move]]
-    transitions = {"hmc": partial(hmc_step, steps=steps), "nuts": nuts_step}
+    transitions = {
+        "hmc": partial(hmc_step, steps=steps),
+        "nuts": partial(nuts_step, doublings=doublings),
+    }
     if sampler not in transitions:
         raise ValueError(f"sampler must be 'hmc' or 'nuts', not {sampler!r}")
-    _check_options(
-        target, step_size, jitter, draws=draws, warmup=warmup, chains=chains, steps=steps
-    )
+    counts = dict(draws=draws, warmup=warmup, chains=chains, steps=steps, doublings=doublings)
+    _check_options(target, step_size, jitter, counts)
     starts = _checked_starts(log_density, start, chains)
     first_mass = 1.0 if mass is None else _checked_mass(mass, starts.shape[1])
     chain = partial(
@@ -265,7 +266,9 @@ class Path(NamedTuple):
     ended: bool  # it has turned back or diverged
 
 
-def nuts_step(system: Hamiltonian, state: State, step_size: float, rng: Generator) -> Move:
+def nuts_step(
+    system: Hamiltonian, state: State, step_size: float, rng: Generator, doublings: int
+) -> Move:
     """The No-U-Turn sampler (Hoffman and Gelman 2014), choosing among states by their weight."""
     start = system.kick(state, rng)
     start_energy = system.energy(start)
@@ -292,7 +295,7 @@ def nuts_step(system: Hamiltonian, state: State, step_size: float, rng: Generato
         return Path(first, last, choice, log_weight, bool(turned))
 
     path = Path(start, start, start, 0.0, False)
-    for depth in range(MAX_DOUBLINGS):
+    for depth in range(doublings):
         path = double(path, rng.choice([-1, 1]), depth)
         if path.ended:
             break
@@ -322,7 +325,7 @@ def ess(draws: ArrayLike) -> Array:
     # One more even lag is kept, or draws that alternate would look better than they are.
     pairs = correlation[0 : n - 1 : 2] + correlation[1:n:2]
     kept = np.minimum.accumulate(np.maximum(pairs, 0))
-    first_dropped = (np.cumsum(kept == 0, axis=0) == 1) * correlation[0 : n - 1 : 2]
+    first_dropped = np.where(np.cumsum(kept == 0, axis=0) == 1, correlation[0 : n - 1 : 2], 0)
     time = 2 * kept.sum(axis=0) - 1 + np.maximum(first_dropped, 0).sum(axis=0)
     return np.where(within > 0, chains * n / np.maximum(time, 1 / np.log10(chains * n)), 0.0)
 
@@ -341,7 +344,9 @@ def _split(draws: ArrayLike) -> tuple[Array, Array, Array]:
 # ---- Checks on the arguments of `sample` ----
 
 
-def _check_options(target: float, step_size: float | None, jitter: float, **counts: int) -> None:
+def _check_options(
+    target: float, step_size: float | None, jitter: float, counts: dict[str, int]
+) -> None:
     for name, count in counts.items():
         least = 0 if name == "warmup" else 1
         if not isinstance(count, int | np.integer) or count < least:

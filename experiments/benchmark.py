@@ -11,6 +11,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
+from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
@@ -103,27 +104,44 @@ def matrix_products(posterior: Posterior) -> Callable[[], None]:
     return run
 
 
+def paper_posterior(system: str, route: str) -> Posterior:
+    grid = grown(getattr(pdes, system)(), preset="paper", precision="float64", derivatives=route)
+    return posterior_of(*grid, labels=True, measurements=False)
+
+
+def nested_alone(system: str) -> float:
+    """For a process of its own, where the tuned route has not told malloc to keep freed memory."""
+    posterior = paper_posterior(system, "nested")
+    call = partial(
+        value_and_grad(posterior.energy), posterior.model.start(np.random.default_rng(0))
+    )
+    with threadpool_limits(1):
+        return float(seconds([call], rounds=5)[0])
+
+
 def gradient() -> None:
     """Milliseconds for one log-posterior and gradient, in float64 on one core."""
     cores = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {min(cores)})
     lines = []
-    for problem in (pdes.reaction(), pdes.reaction_diffusion()):
-        paper = partial(grown, problem, preset="paper", precision="float64")
-        tuned, nested = (
-            posterior_of(*paper(derivatives=route), labels=True, measurements=False)
-            for route in ("taylor", "nested")
-        )
+    for system in ("reaction", "reaction_diffusion"):
+        tuned, nested = paper_posterior(system, "taylor"), paper_posterior(system, "nested")
+        peer = jax_peer(*grown(getattr(pdes, system)(), preset="paper"))
         theta = tuned.model.start(np.random.default_rng(0))
-        routes = [value_and_grad(tuned.energy), value_and_grad(nested.energy), jax_peer(*paper())]
+        routes = [value_and_grad(tuned.energy), value_and_grad(nested.energy), peer]
         for route in routes:
             ours, theirs = routes[0](theta)[1], route(theta)[1]
             assert abs(ours - theirs).max() < 1e-10 * abs(ours).max()
         calls = [*(partial(route, theta) for route in routes), matrix_products(tuned)]
-        ours, *others = 1e3 * seconds(calls, rounds=15, repeats=5)
-        lines.append([problem.name, f"{ours:.1f}", *(f"{t:.1f} ({t / ours:.2f}×)" for t in others)])
+        with get_context("spawn").Pool(1) as apart:
+            rounds = [
+                [*seconds(calls, 1, 5), apart.apply(nested_alone, [system])] for _ in range(15)
+            ]
+        ours, *others = 1e3 * np.median(rounds, axis=0)
+        lines.append([system, f"{ours:.1f}", *(f"{t:.1f} ({t / ours:.2f}×)" for t in others)])
     os.sched_setaffinity(0, cores)
-    print_table(["ms", "tuned", "nested autograd", "JAX, jit", "matrix products alone"], lines)
+    header = ["ms", "tuned", "nested", "JAX, jit", "matrix products", "nested, in its own process"]
+    print_table(header, lines)
 
 
 def scaling() -> None:

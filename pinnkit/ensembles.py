@@ -131,6 +131,7 @@ def descend(target: Posterior, theta: Array, first: bool, last: bool) -> tuple[A
 
 def sample(posterior: Posterior, theta: Array, step_size: float, seed: int, last: bool) -> hmc.Run:
     s = posterior.model.settings
+    steps = s.last_leapfrog_steps if last else s.leapfrog_steps
     return hmc.sample(
         posterior.log_density,
         theta,
@@ -139,7 +140,8 @@ def sample(posterior: Posterior, theta: Array, step_size: float, seed: int, last
         chains=1,
         seed=seed,
         sampler=s.sampler,
-        steps=s.last_leapfrog_steps if last else s.leapfrog_steps,
+        steps=steps,
+        doublings=steps.bit_length(),  # along flat directions NUTS would never turn back
         target=s.target_acceptance,
         mass=mass_matrix(posterior, theta) if s.mass_matrix else 1.0,
         step_size=None if np.isnan(step_size) else step_size,

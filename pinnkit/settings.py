@@ -79,7 +79,7 @@ class Settings:
     sampler: str = setting("hmc", "how a trajectory's length is set", choices=("hmc", "nuts"))
     warmup: int = setting(8, "warm-up draws of a chain in each iteration", least=0)
     draws: int = setting(8, "kept draws of a chain in each iteration")
-    leapfrog_steps: int = setting(4, "steps in a trajectory")
+    leapfrog_steps: int = setting(4, "steps in a trajectory; NUTS takes under twice as many")
     last_draws: int = setting(40, "kept draws of a chain in the last run, after half as many")
     last_leapfrog_steps: int = setting(16, "steps in a trajectory of the last run")
     target_acceptance: float = setting(0.7, "what dual averaging aims for")

@@ -14,6 +14,7 @@ the coefficients run in the order of `network.names`: u, u_x, u_xx ..., u_t, ...
 """
 
 from collections.abc import Iterator
+from functools import cache
 from math import factorial
 
 import numpy as np
@@ -21,10 +22,6 @@ from autograd.extend import defvjp, primitive
 
 from pdes import Array
 from pinnkit.network import Network, Orders
-
-# glibc hands freed arrays back to the system, and faulting them in again costs as much as the
-# arithmetic below. Once it has seen one large block freed, it keeps the smaller ones for reuse.
-np.empty(30_000_000, dtype=np.uint8)
 
 
 def taylor_derivatives(
@@ -40,6 +37,7 @@ class Series:
     def __init__(
         self, network: Network, points: Array, orders: Orders, precision: str = "float64"
     ) -> None:
+        _keep_freed_memory()
         self.network = network
         rows = range(1 + sum(orders))
         self.axes = [[0, *rows[1 : 1 + orders[0]]], [0, *rows[1 + orders[0] :]]]
@@ -119,6 +117,13 @@ def tanh_backward(bar: Array, d: Array, axes: list[list[int]]) -> Array:
             for k in range(j + 1, len(at)):
                 bar[at[j]] += bar[at[k]] * d[at[k - j]]
     return bar
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """glibc hands freed arrays back to the system, and fetching them again costs as much as the
+    arithmetic here. Once it has seen one large block freed, it keeps smaller ones for reuse."""
+    np.empty(30_000_000, dtype=np.uint8)
 
 
 def _flat(signal: Array) -> Array:

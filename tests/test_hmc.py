@@ -84,6 +84,11 @@ def test_a_hole_in_the_density_is_counted_and_avoided(sampler, hole):
     assert run.draws.mean() == pytest.approx(np.sqrt(2 / np.pi), abs=0.17)
 
 
+def test_nuts_stops_at_its_last_doubling_if_it_never_turns():
+    options = dict(sampler="nuts", doublings=3, step_size=1e-4, mass=1)
+    assert hmc.sample(normal, np.zeros(5), 10, 0, 1, **options).gradients == [1 + 10 * 7]
+
+
 def test_a_seed_fixes_the_draws_whatever_the_jobs():
     one, two = (hmc.sample(lambda q: -np.sum(q**2), [0], 20, 20, 2, jobs=n).draws for n in (1, 2))
     assert np.array_equal(one, two) and not np.array_equal(one[0], one[1])

@@ -82,10 +82,10 @@ SPIKE = pdes.Problem(
 SLOW = pdes.Problem(lambda u, u_t: u_t + 1e-3 * u, 1, (0, 1), (0, 1000))
 
 
+@pytest.mark.filterwarnings("ignore")
 def test_a_slope_that_is_not_finite_is_explained():
     with pytest.raises(FloatingPointError, match="np.maximum"):
-        residual = lambda u, u_t: u_t + np.where(u > 0.5, (u - 0.5) ** 1.5, 0)  # noqa: E731
-        solve(rod(residual=residual))
+        solve(rod(residual=lambda u, u_t: u_t + np.where(u > 0.5, (u - 0.5) ** 1.5, 0)))
 
 
 @pytest.mark.filterwarnings("ignore")
