@@ -112,12 +112,12 @@ def advance(
 def descend(target: Posterior, theta: Array, first: bool, last: bool) -> tuple[Array, int]:
     s = target.model.settings
     steps = s.last_steps if last else s.first_steps if first else s.steps
-    if s.optimizer == "gauss-newton":
-        # While the region grows, a fit within the sigmas is good enough.
-        enough = 0.0 if last or s.method == "pinn" else 0.5
-        theta, cost = gauss_newton(target, theta, steps, enough)
-    else:
+    if s.optimizer != "gauss-newton":
         theta, cost = adam(target, theta, steps, s.learning_rate)
+    elif s.method == "pinn":  # it has only this one try, so it waits out a plateau
+        theta, cost = gauss_newton(target, theta, steps, patience=30)
+    else:  # while the region grows, a fit within the sigmas is good enough
+        theta, cost = gauss_newton(target, theta, steps, enough=0.0 if last else 0.5)
     if s.optimizer == "adam+lbfgs" and steps:
         theta, more = lbfgs(target, theta, s.lbfgs_steps)
         cost += more

@@ -33,11 +33,12 @@ def lbfgs(posterior: Posterior, theta: Array, steps: int) -> tuple[Array, int]:
 
 
 def gauss_newton(
-    posterior: Posterior, theta: Array, steps: int, enough: float = 0.0
+    posterior: Posterior, theta: Array, steps: int, enough: float = 0.0, patience: int = 4
 ) -> tuple[Array, int]:
     """Levenberg-Marquardt: solve (J'J + prior + damping) step = -gradient, and adapt the damping.
 
-    It stops when the mean square of the residuals is below `enough`, or the energy levels off.
+    It stops when the mean square of the residuals is below `enough`, or when `patience` steps have
+    hardly lowered the energy.
     """
     energies = [posterior.energy(theta)]
     damping = 1e-3 * energies[0]
@@ -51,7 +52,8 @@ def gauss_newton(
                 break
             damping *= 4
         energies.append(min(energy, energies[-1]))
-        level = len(energies) > 4 and energies[-5] - energies[-1] < 0.03 * energies[-1] + 1
+        earlier = energies[-1 - patience] if len(energies) > patience else np.inf
+        level = earlier - energies[-1] < 0.03 * energies[-1] + 1
         if level or np.mean(posterior.residuals(theta) ** 2) < enough:
             break
     return theta, len(energies) - 1
