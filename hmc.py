@@ -246,7 +246,8 @@ def sample(
         jitter=jitter,
         learn_mass=mass is None,
     )
-    results = Parallel(n_jobs=jobs)(
+    # One job stays in this process, even where a Dask cluster is joblib's back end.
+    results = Parallel(jobs, backend="sequential" if jobs == 1 else None)(
         delayed(chain)(Hamiltonian(log_density, first_mass), position, rng)
         for position, rng in zip(starts, np.random.default_rng(seed).spawn(chains), strict=True)
     )

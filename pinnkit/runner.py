@@ -63,7 +63,11 @@ class Runner:
     def __enter__(self) -> "Runner":
         self.started = time.perf_counter() - self.solution.seconds
         self.pool = Parallel(
-            self.jobs, max_nbytes=None, initializer=_follow_parent, initargs=(os.getpid(),)
+            self.jobs,
+            backend="sequential" if self.jobs == 1 else None,
+            max_nbytes=None,
+            initializer=_follow_parent,
+            initargs=(os.getpid(),),
         )
         self.resources = ExitStack()
         self.resources.enter_context(threadpool_limits(1))  # sums then add up in one fixed order

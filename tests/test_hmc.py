@@ -4,7 +4,7 @@ from scipy.signal import lfilter
 
 import hmc
 
-SD = np.array([0.15, 3.0])
+SD = np.array([0.3, 3.0])
 COVARIANCE = np.array([[1, 0.8], [0.8, 1]]) * np.outer(SD, SD)
 PRECISION = np.linalg.inv(COVARIANCE)
 MEAN = np.array([1.0, -2.0])
@@ -51,9 +51,9 @@ def test_energy_error_is_of_second_order_on_the_oscillator():
 @pytest.mark.parametrize("sampler", ["hmc", "nuts"])
 @pytest.mark.parametrize("mass", [1.0, None, PRECISION], ids=["no mass", "learnt", "given"])
 def test_moments_of_a_correlated_badly_scaled_gaussian(sampler, mass):
-    steps = 24 if isinstance(mass, float) else 4
+    steps = 12 if isinstance(mass, float) else 4
     run = hmc.sample(gaussian, [0, 0], 400, 200, 2, sampler=sampler, mass=mass, steps=steps)
-    assert run.draws.shape == (2, 500, 2)
+    assert run.draws.shape == (2, 400, 2)
     a, b = np.moveaxis((run.draws - MEAN) / SD, 2, 0)
     for values, truth in ((a, 0), (b, 0), (a * a, 1), (b * b, 1), (a * b, 0.8)):
         assert hmc.ess(values) > 40

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from conftest import beginning, rod, solve
+from joblib.parallel import ThreadingBackend, parallel_config
 from scipy.spatial.distance import cdist
 
 import bplpinn
@@ -148,6 +149,15 @@ def test_a_problem_that_cannot_travel_is_told_to_use_one_job():
     lock = threading.Lock()
     with pytest.raises(ValueError, match="jobs=1"):
         solve(rod(initial=lambda x: lock.locked() * x), jobs=2)
+
+
+def test_one_job_stays_in_this_process_whatever_joblibs_back_end():
+    class Cluster(ThreadingBackend):
+        def configure(self, *_, **__):
+            raise AssertionError("work was sent away")
+
+    with parallel_config(backend=Cluster()):
+        assert len(solve(rod(), iterations=1, last_run=False).history) == 1
 
 
 def test_predict_broadcasts_and_warns_outside_the_domain(solved):
