@@ -38,10 +38,12 @@ def run(case: str, without: str) -> Row:
     return scored_run(CASES[case], **VARIANTS[without])
 
 
-def cell(rows: list[Row]) -> str:
-    return "".join(
+def cell(rows: list[Row], planned: bool) -> str:
+    if not rows:
+        return "not run" if planned else ""
+    (r,) = rows
+    return (
         f"{short(r['error'])}{'' if r['converged'] else '†'}, {r['coverage']:.0%}, {r['cpu']:.0f} s"
-        for r in rows
     )
 
 
@@ -50,5 +52,8 @@ if __name__ == "__main__":
     rows = sweep("ablation", run, [{"case": c, "without": v} for c in plan for v in plan[c]])
     print_table(
         ["dropped", *plan],
-        [[v, *(cell(select(rows, case=c, without=v)) for c in plan)] for v in VARIANTS],
+        [
+            [v, *(cell(select(rows, case=c, without=v), v in plan[c]) for c in plan)]
+            for v in VARIANTS
+        ],
     )
