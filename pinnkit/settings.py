@@ -1,6 +1,6 @@
 """Every setting, with the two presets. Each field is a keyword of `solve` and a command-line flag.
 
-Distances are measured with the domain scaled to the unit square. In the fast preset, sigmas and
+Distances are shares of the domain's sides (see `Model.yardstick`). In the fast preset, sigmas and
 tolerances are shares of u's own scale; in the paper's, they are in the user's units.
 """
 

@@ -43,9 +43,8 @@ class Series:
         self.axes = [[0, *rows[1 : 1 + orders[0]]], [0, *rows[1 + orders[0] :]]]
         self.seed = np.zeros((len(rows), len(points), 2), precision)
         self.seed[0] = (points - network.centre) / network.radius
-        self.factors = np.full(
-            (len(rows), 1), float(network.scale)
-        )  # from coefficients to derivatives
+        # These turn coefficients into derivatives, in the user's units.
+        self.factors = np.full((len(rows), 1), float(network.scale))
         for axis, series in enumerate(self.axes):
             self.seed[series[1:2], :, axis] = 1  # the input itself is z_0 + h
             for k in range(1, len(series)):
