@@ -1,7 +1,8 @@
 """Drawing an ensemble of networks: the one step in which the methods differ.
 
 Each member goes on from where it stopped and moves downhill. A plain member stays there. A Bayesian
-member is a Markov chain, which then samples the posterior. Read bplpinn.py next.
+member is a Markov chain, which then samples the posterior. In the fast preset, a member that has
+lost the labels first starts afresh. Read bplpinn.py next.
 """
 
 from dataclasses import dataclass
@@ -15,13 +16,14 @@ from threadpoolctl import threadpool_limits
 import hmc
 from pdes import Array
 from pinnkit.model import Model
-from pinnkit.network import Network
+from pinnkit.network import Network, mlp
 from pinnkit.optimisers import adam, gauss_newton, lbfgs
-from pinnkit.posterior import Posterior, loss_of, posterior_of
+from pinnkit.posterior import Posterior, imitation_of, loss_of, posterior_of, size_of
 from pinnkit.region import Region
 from pinnkit.taylor import Series
 
 STUCK = 0.1  # a chain that accepts less than this has not explored
+STRAYED = 0.3  # a network that misses more than this share of the labels is restarted
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,9 @@ def advance(
     # One thread each, since the members already fill the cores. A step that overflows is rejected.
     with threadpool_limits(1), np.errstate(all="ignore"):
         theta, cost = descend(target, theta, first, last)
+        if s.withdraw and not last and strayed(model, region, theta):
+            theta, more = restart(target, region, theta, seed)
+            cost += more
         if not s.bayesian:
             return Member(theta[None], gradients=cost)
         run = sample(posterior, theta, step_size, seed, last)
@@ -127,6 +132,27 @@ def descend(target: Posterior, theta: Array, first: bool, last: bool) -> tuple[A
             "defined for every u, even inside np.where, as in np.sqrt(np.maximum(u, 1e-12))"
         )
     return theta, cost
+
+
+def strayed(model: Model, region: Region, theta: Array) -> bool:
+    """Has this network left a large part of the labels?"""
+    points, labels = region.collocation[region.labelled], region.labels[region.labelled]
+    tolerance = model.settings.label_tolerance * model.network.scale * size_of(model, region)
+    left = abs(mlp(model.network, theta, points) - labels) > tolerance
+    return bool(left.sum() > STRAYED * left.size)
+
+
+def restart(target: Posterior, region: Region, theta: Array, seed: int) -> tuple[Array, int]:
+    """A network that has tangled itself at the front stays tangled, so try new weights.
+
+    They first imitate the labels, which leads them into the right valley. If the equation then
+    pulls them away too, the labels are at fault: the old weights stay, and the loop withdraws them.
+    """
+    model = target.model
+    new = model.start(model.settings.rng("restart", seed))
+    new, cost = descend(imitation_of(model, region), new, first=True, last=False)
+    new, more = descend(target, new, first=True, last=False)
+    return theta if strayed(model, region, new) else new, cost + more
 
 
 def sample(posterior: Posterior, theta: Array, step_size: float, seed: int, last: bool) -> hmc.Run:

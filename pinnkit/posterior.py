@@ -88,8 +88,7 @@ def posterior_of(model: Model, region: Region, *, labels: bool, measurements: bo
     sites = _sites(model, region, sigma)
     if data:
         sites.append(Site(np.column_stack([data.x, data.t]), [(_equals(data.u), 1 / data.noise)]))
-    prior = np.append(np.full(model.network.size, s.sigma_prior**-2), np.ones(len(model.priors)))
-    return Posterior(model, sites, prior)
+    return Posterior(model, sites, _prior(model))
 
 
 def loss_of(model: Model, region: Region, *, labels: bool, measurements: bool) -> Posterior:
@@ -111,11 +110,23 @@ def loss_of(model: Model, region: Region, *, labels: bool, measurements: bool) -
     return Posterior(model, sites, np.zeros(model.network.size + len(model.priors)))
 
 
+def imitation_of(model: Model, region: Region) -> Posterior:
+    """The labelled set alone, with no physics: plain regression, which is far easier to fit."""
+    s, (points, values) = model.settings, region.known()
+    sigma = s.label_tolerance / 2 * model.network.scale * size_of(model, region)
+    return Posterior(model, [Site(points, [(_equals(values), 1 / sigma)])], _prior(model))
+
+
 def size_of(model: Model, region: Region) -> float:
     """How many times u has outgrown its expected scale. Every tolerance grows with it."""
     if not model.settings.scaled:
         return 1.0
     return max(1.0, abs(region.known()[1] - model.network.offset).max() / model.network.scale)
+
+
+def _prior(model: Model) -> Array:
+    weights = np.full(model.network.size, model.settings.sigma_prior**-2)
+    return np.append(weights, np.ones(len(model.priors)))
 
 
 def _sites(model: Model, region: Region, sigma: dict[str, float]) -> list[Site]:

@@ -60,7 +60,7 @@ class Settings:
     label_tolerance: float = setting(2e-3, "the 'reliable' test's error (epsilon)")
     label_variance: float = setting(2e-4, "the 'agreed' test's variance (sigma_consens^2)")
     label: str = setting("median", "which average of the draws", choices=("median", "mean"))
-    withdraw: bool = setting(True, "take back labels that the ensemble or equation contradicts")
+    withdraw: bool = setting(True, "restart strayed networks, and take back contradicted labels")
     drift_tolerance: float = setting(5e-3, "residual, summed over time, that contradicts a label")
     stop_early: bool = setting(True, "stop once the domain is covered, or the front has stalled")
     last_run: bool = setting(True, "end with a longer run, with no labels in the posterior")
