@@ -21,26 +21,36 @@ VARIANTS: dict[str, Row] = {
     "tighter sigmas": papers("sigma_initial", "sigma_boundary", "sigma_pde"),
     "longer strides": papers("active_radius", "boundary_radius", "label_radius", "label_tolerance"),
     "boundary's lead": {"boundary_radius": 0.15},
+    "point counts": papers("initial_points", "boundary_points"),
     "added points": {"added_points": 0},
-    "withdrawal": {"withdraw": False},
+    "recovery": {"withdraw": False},
+    "drift test": {"drift_tolerance": 1e9},
     "jitter": {"jitter": 0.0},
+    "higher acceptance": papers("target_acceptance"),
+    "float64": papers("precision"),
     "last run": {"last_run": False},
+    "early stop": {"stop_early": False},
+    # The paper's own sizes would take hours, so these two go part of the way there.
+    "shorter chains": {"warmup": 25, "draws": 25, "leapfrog_steps": 16},
+    "smaller network": {"layers": 4, "width": 25},
 }
-EASY, HARD = "reaction 7", "convection 40"
-# Changes that are meant for a shock or for fast waves are tried there too.
-EXTRA = {
-    "Burgers": ["nothing", "added points", "withdrawal"],
-    "convection 80": ["nothing", "wavy start", "boundary's lead", "withdrawal"],
+# Every variant, on one seed.
+CASES_FOR_ALL = ["reaction 7", "convection 40"]
+# Those that one seed cannot judge, on three seeds of a case where they should matter.
+CLOSER = {
+    "reaction 7": ["nothing", "mass matrix", "separate starts", "jitter"],
+    "convection 80": ["nothing", "wavy start", "boundary's lead", "recovery"],
+    "Burgers": ["nothing", "added points", "drift test"],
 }
 
 
-def run(case: str, without: str) -> Row:
-    return scored_run(CASES[case], **VARIANTS[without])
+def run(case: str, without: str, seed: int) -> Row:
+    return scored_run(CASES[case], seed=seed, **VARIANTS[without])
 
 
-def cell(rows: list[Row], planned: bool) -> str:
+def cell(rows: list[Row]) -> str:
     if not rows:
-        return "not run" if planned else ""
+        return "not run"
     (r,) = rows
     return (
         f"{short(r['error'])}{'' if r['converged'] else '†'}, {r['coverage']:.0%}, {r['cpu']:.0f} s"
@@ -48,12 +58,22 @@ def cell(rows: list[Row], planned: bool) -> str:
 
 
 if __name__ == "__main__":
-    plan = {EASY: list(VARIANTS), HARD: list(VARIANTS), **EXTRA}
-    rows = sweep("ablation", run, [{"case": c, "without": v} for c in plan for v in plan[c]])
+    pairs = [(case, variant) for case in CLOSER for variant in CLOSER[case]]
+    plan = [(case, variant, 0) for case in CASES_FOR_ALL for variant in VARIANTS]
+    plan += [(case, variant, seed) for case, variant in pairs for seed in range(3)]
+    tasks = [{"case": c, "without": v, "seed": seed} for c, v, seed in dict.fromkeys(plan)]
+    rows = sweep("ablation", run, tasks)
     print_table(
-        ["dropped", *plan],
+        ["dropped", *CASES_FOR_ALL],
         [
-            [v, *(cell(select(rows, case=c, without=v), v in plan[c]) for c in plan)]
+            [v, *(cell(select(rows, case=c, without=v, seed=0)) for c in CASES_FOR_ALL)]
             for v in VARIANTS
+        ],
+    )
+    print_table(
+        ["case", "dropped", "seed 0", "seed 1", "seed 2"],
+        [
+            [c, v, *(cell(select(rows, case=c, without=v, seed=seed)) for seed in range(3))]
+            for c, v in pairs
         ],
     )

@@ -1,4 +1,8 @@
-"""The paper's three figures, and the README's animation: the fast preset at the paper's strides."""
+"""The paper's three figures, and the README's animation.
+
+Convection uses the fast preset at the paper's strides. Reaction uses the paper preset: the early
+iterations that experiments/paper.py kept, or else ten minutes of its own.
+"""
 
 from typing import Any
 
@@ -11,6 +15,7 @@ from PIL import Image
 import bplpinn
 import pdes
 from experiments.common import FIGURES
+from experiments.paper import EARLY, keep_early
 from pinnkit import plots
 from pinnkit.settings import PAPER
 
@@ -66,7 +71,7 @@ if __name__ == "__main__":
     )
 
     reaction: Any = pdes.reaction(5)
-    steps = []
-    like_paper: dict[str, Any] = {"separate_starts": False, "iterations": 11, **strides}
-    bplpinn.solve(reaction, callback=steps.append, last_run=False, **like_paper)
-    error_and_variance([steps[0], steps[10]], reaction.exact, True).save(FIGURES / "figure-3.png")
+    if not all(path.exists() for path in EARLY.values()):
+        bplpinn.solve(reaction, preset="paper", iterations=max(EARLY), callback=keep_early)
+    steps = [bplpinn.load(path) for path in EARLY.values()]
+    error_and_variance(steps, reaction.exact, True).save(FIGURES / "figure-3.png")

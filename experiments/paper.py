@@ -9,12 +9,18 @@ import bplpinn
 from experiments.common import CASES, Row, print_table, score, short, sweep
 
 FOLDER = Path("runs/paper")
+EARLY = {n: FOLDER / f"iteration-{n}.npz" for n in (1, 10)}  # for the paper's third figure
+
+
+def keep_early(solution: bplpinn.Solution) -> None:
+    if path := EARLY.get(len(solution.history)):
+        solution.save(path, overwrite=True)
 
 
 def run(case: str, method: str) -> Row:
     keep: Row = {}
     if method == "bayes-pl":
-        keep = {"out": FOLDER, "resume": (FOLDER / "run.npz").exists()}
+        keep = {"out": FOLDER, "resume": (FOLDER / "run.npz").exists(), "callback": keep_early}
     solution = bplpinn.solve(CASES[case], preset="paper", method=method, stop_early=True, **keep)
     return score(solution, CASES[case].exact)
 
