@@ -98,11 +98,13 @@ def advance(
     terms = {"labels": s.labels_count and not last, "measurements": last}
     posterior = posterior_of(model, region, **terms)
     target = posterior if s.optimizer == "gauss-newton" else loss_of(model, region, **terms)
+    # Adam misses the labels from any start, so it gets no second one.
+    may_restart = s.withdraw and s.optimizer == "gauss-newton" and not last
     theta = np.append(theta[: model.network.size], np.zeros(len(model.priors)))  # at prior means
     # One thread each, since the members already fill the cores. A step that overflows is rejected.
     with threadpool_limits(1), np.errstate(all="ignore"):
         theta, cost = descend(target, theta, first, last)
-        if s.withdraw and not last and strayed(model, region, theta):
+        if may_restart and strayed(model, region, theta):
             theta, more = restart(target, region, theta, seed)
             cost += more
         if not s.bayesian:

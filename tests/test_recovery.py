@@ -60,3 +60,9 @@ def test_a_restart_does_not_side_with_wrong_labels():
     target, old = posterior_of(model, region, labels=True, measurements=False), tangled(model)
     theta, cost = ensembles.restart(target, region, old, seed=0)
     assert np.array_equal(theta, old) and cost > 0
+
+
+def test_adam_spends_nothing_on_restarts():
+    model, region = halfway(method="ensemble-pl", optimizer="adam", steps=3)
+    member = ensembles.advance(model, region, tangled(model), np.nan, 0, first=False, last=False)
+    assert ensembles.strayed(model, region, member.draws[-1]) and member.gradients == 3
