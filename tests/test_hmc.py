@@ -67,6 +67,13 @@ def test_a_coarse_step_leaves_no_bias(sampler):
     assert hmc.sample(normal, [0], 4000, 0, 1, **options).draws.var() == pytest.approx(1, abs=0.12)
 
 
+@pytest.mark.parametrize("jitter, variance", [(0, 0), (0.3, 1)])
+def test_jitter_frees_a_trajectory_that_returns_to_its_start(jitter, variance):
+    """On a unit normal, a leapfrog step of 1 is a sixth of a turn."""
+    run = hmc.sample(normal, [1.0], 1000, 0, 1, steps=6, step_size=1.0, jitter=jitter, mass=1)
+    assert run.draws.var() == pytest.approx(variance, abs=0.25)
+
+
 @pytest.mark.parametrize("target", [0.6, 0.9])
 def test_acceptance_ends_near_its_target(target):
     run = hmc.sample(normal, np.zeros(30), 300, 400, 2, steps=5, target=target, mass=1)
