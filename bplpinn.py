@@ -118,6 +118,8 @@ def should_stop(settings: Settings, region: Region, history: list[dict[str, Any]
     shares = [0.0, 0.0] + [row["labelled"] for row in history]
     fallen, gaining = shares[-1] < 0.7 * max(shares), shares[-1] > shares[-2] + 0.01
     wait = PATIENCE + (PATIENCE if fallen else 0) + (PATIENCE if gaining else 0)
+    if shares[-1] < 0.5 * max(shares):  # near a shock it keeps collapsing, so wait for a rise
+        wait = 4 * PATIENCE
     stalled = len(history) >= wait and max(shares[-wait:]) < max(shares[:-wait]) + 0.01
     early = settings.stop_early and (region.covered or stalled)
     return early or len(history) >= settings.iterations
