@@ -114,12 +114,15 @@ def revise(
 
 
 def should_stop(settings: Settings, region: Region, history: list[dict[str, Any]]) -> bool:
-    """Stop when covered or stalled. A front that has fallen back, or is recovering, gets longer."""
+    """Stop when covered or stalled. A front that has fallen back, or is recovering, gets longer.
+
+    Near a shock the front rises and collapses in turn. A collapsed one gets longest, so that the
+    run ends on a rise, with labels left.
+    """
     shares = [0.0, 0.0] + [row["labelled"] for row in history]
-    fallen, gaining = shares[-1] < 0.7 * max(shares), shares[-1] > shares[-2] + 0.01
-    wait = PATIENCE + (PATIENCE if fallen else 0) + (PATIENCE if gaining else 0)
-    if shares[-1] < 0.5 * max(shares):  # near a shock it keeps collapsing, so wait for a rise
-        wait = 4 * PATIENCE
+    fallen, collapsed = shares[-1] < 0.7 * max(shares), shares[-1] < 0.5 * max(shares)
+    gaining = shares[-1] > shares[-2] + 0.01
+    wait = PATIENCE * (4 if collapsed else 1 + fallen + gaining)
     stalled = len(history) >= wait and max(shares[-wait:]) < max(shares[:-wait]) + 0.01
     early = settings.stop_early and (region.covered or stalled)
     return early or len(history) >= settings.iterations
