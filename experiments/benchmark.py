@@ -151,7 +151,8 @@ def scaling() -> None:
 
     def training(n: int) -> Callable[[], Any]:
         counts = {"collocation_points": n, "initial_points": n // 8, "boundary_points": n // 5}
-        model, region = grown(problem, chains=1, first_steps=4, **counts)
+        # Untrained weights miss the labels, and a restart is no part of an ordinary iteration.
+        model, region = grown(problem, chains=1, first_steps=4, withdraw=False, **counts)
         return partial(draw, model, region, first_ensemble(model), 1, Parallel(1))
 
     def predicting(n: int) -> Callable[[], Any]:
