@@ -1,131 +1,185 @@
 """B-PL-PINN: solve a PDE with a Bayesian network whose trusted region grows from t = 0.
 
 A network trained on the whole domain at once may meet the equation and forget the initial
-condition. So enforce the equation only near points whose value is trusted, draw an ensemble of
-networks from the posterior, and trust a new point once the ensemble agrees there. `grow` is that
-loop, and `trusted` holds its three tests.
+condition. So enforce the equation only near points whose value is trusted, draw networks from the
+posterior, and trust a new point once the draws agree there. `grow` is that loop, and `three_tests`
+decides what to trust.
 
     python bplpinn.py --system reaction
 """
 
 import sys
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from pdes import Array, Problem
+import bayes_pinn
+import hmc
+from bayes_pinn import Network, Region, predictions
+from pdes import Array, Function, Problem
 from pinnkit import cli
-from pinnkit.diagnostics import FRESH_POINTS, Probe
-from pinnkit.ensembles import Ensemble, draw
-from pinnkit.model import Model
-from pinnkit.posterior import size_of
-from pinnkit.region import Region, latin_hypercube
-from pinnkit.runner import Runner
-from pinnkit.settings import Settings
-from pinnkit.solution import Solution, load
+from pinnkit.running.runner import ONE_AT_A_TIME, Runner
+from pinnkit.running.solution import Solution, load
 
-__all__ = ["Solution", "load", "main", "solve"]
-
-PATIENCE = 6  # a front that gains under 1% of the domain in this many iterations has stalled
+__all__ = [
+    "Solution", "Step", "activate", "grow", "load", "main", "nearest", "solve", "three_tests",
+]  # fmt: skip
 
 
-def grow(model: Model, run: Runner) -> tuple[Region, Ensemble]:
-    """The paper's algorithm. The lines marked (+) are ours, and change nothing in its preset."""
-    region, ensemble = run.solution.region, run.solution.ensemble
-    while not should_stop(model.settings, region, run.history):
-        iteration = len(run.history) + 1
-        region = activate(model, region)  # enforce the equation near labelled points
-        ensemble = draw(model, region, ensemble, iteration, run.pool)  # fit, then sample
-        probe = examine(model, region, ensemble, iteration)  # (+) try the equation at fresh points
-        region = label(model, region, ensemble)  # near, reliable and agreed
-        region = revise(model, region, ensemble, probe, iteration)  # (+) withdraw, and add points
-        run.record(region, ensemble)
-    return region, ensemble
+@dataclass(frozen=True, repr=False)
+class Step:
+    """Where the loop stands after an iteration."""
+
+    problem: Problem
+    network: Network
+    region: Region
+    chains: hmc.Run  # the latest draws of the weights
+    iteration: int = 0
+    counts: dict[str, int] = field(default_factory=dict)  # what the tests made of the candidates
+
+    def predict(
+        self, x: Any = None, t: Any = None, *, y: Any = None, field: str | None = None
+    ) -> tuple[Array, Array]:
+        """The mean and the standard deviation of u over the draws."""
+        points, shape = bayes_pinn.points_at(list(self.problem.domain), x=x, y=y, t=t)
+        column = bayes_pinn.column_of(field, self.problem.fields)
+        u = predictions(self.network, self.chains.draws, points)[:, :, column]
+        return u.mean(axis=0).reshape(shape)[()], u.std(axis=0).reshape(shape)[()]
 
 
-def nearest(model: Model, points: Array, among: Array) -> tuple[Array, Array]:
-    """For each point, the distance to the nearest of `among`, and which one that is."""
-    return KDTree(among / model.yardstick).query(points / model.yardstick)
+def first_step(problem: Problem, rng: Generator) -> Step:
+    """Scattered points with no labels, and two chains that start from different weights."""
+    if problem.readings:
+        raise ValueError("grow alone does not use measurements: call bplpinn.solve")
+    network = bayes_pinn.network_for(problem)
+    region = bayes_pinn.scatter(problem, rng)
+    weights = np.array([network.random_weights(rng) for _ in range(2)])
+    return Step(problem, network, region, bayes_pinn.resting(weights))
 
 
-def activate(model: Model, region: Region) -> Region:
-    """A point is active if a labelled point is close by."""
+def nearest(points: Array, among: Array, lengths: ArrayLike) -> tuple[Array, Array]:
+    """For each point, the distance to the nearest of `among`, and which one that is.
+
+    A KD-tree sorts points into nested boxes, so that a search can skip every box that is too far.
+    """
+    return KDTree(among / lengths).query(points / lengths)
+
+
+def activate(region: Region, radius: float, boundary_radius: float) -> Region:
+    """A point is active, and its conditions are enforced, if a labelled point is close by."""
     known, _ = region.known()
-    inner, _ = nearest(model, region.collocation, known)
-    outer, _ = nearest(model, region.boundary, known)
-    s = model.settings
-    return replace(
-        region, active=inner < s.active_radius, boundary_active=outer < s.boundary_radius
-    )
+    active = {}
+    for place, points in region.points.items():
+        distance, _ = nearest(points, known, region.lengths)
+        active[place] = distance < (radius if place == "interior" else boundary_radius)
+    return replace(region, active=active)
 
 
-def trusted(model: Model, region: Region, ensemble: Ensemble) -> tuple[Array, Array, Array]:
-    """The three tests, each as one flag for each collocation point."""
-    s, unit = model.settings, model.network.scale * size_of(model, region)
-    points, values = region.known()
-    distance, neighbour = nearest(model, region.collocation, points)
-    error = ensemble.predict(model.network, points).mean(axis=0) - values
-    variance = ensemble.predict(model.network, region.collocation).var(axis=0)
+def fit_and_sample(
+    problem: Problem, network: Network, region: Region, chains: hmc.Run, rng: Generator
+) -> hmc.Run:
+    """Each chain goes on from its last draw: up to a mode of the new posterior, then around it."""
+    posterior = bayes_pinn.posterior_of(problem, network, region)
+    runs = []
+    for weights in chains.draws[:, -1]:
+        mode, _ = bayes_pinn.fit(posterior, weights)
+        runs.append(bayes_pinn.sample(posterior, mode, rng))
+    return hmc.Run.of(runs)
 
-    near = distance < s.label_radius
-    reliable = abs(error[neighbour]) < s.label_tolerance * unit
-    agreed = variance < s.label_variance * unit**2
+
+def three_tests(
+    distance: Array, error: Array, variance: Array, radius: float, tolerance: float, most: float
+) -> tuple[Array, Array, Array]:
+    """Three flags for each point, which must all be true for it to get a label.
+
+    distance  from the point to its nearest labelled neighbour
+    error     at that neighbour: the mean of the draws minus the label, for each field
+    variance  of the draws at the point itself, for each field
+    """
+    near = distance < radius
+    reliable = np.all(abs(error) < tolerance, axis=1)
+    agreed = np.all(variance < most, axis=1)
     return near, reliable, agreed
 
 
-def label(model: Model, region: Region, ensemble: Ensemble) -> Region:
-    """Give a pseudo-label to each active point that has none and passes all three tests."""
-    if ensemble.stuck:
-        return region
-    near, reliable, agreed = trusted(model, region, ensemble)
-    new = region.active & ~region.labelled & near & reliable & agreed
-    average = np.median if model.settings.label == "median" else np.mean
-    values = average(ensemble.predict(model.network, region.collocation), axis=0)
-    return replace(region, labels=np.where(new, values, region.labels))
+def label(
+    network: Network,
+    region: Region,
+    chains: hmc.Run,
+    radius: float,
+    tolerance: float,
+    most_variance: float,
+    average: Function,
+) -> tuple[Region, dict[str, int]]:
+    """Give a pseudo-label to each active point that has none and passes the three tests."""
+    known, values = region.known()
+    distance, neighbour = nearest(region.points["interior"], known, region.lengths)
+    errors = np.nan_to_num(predictions(network, chains.draws, known).mean(axis=0) - values)
+    u = predictions(network, chains.draws, region.points["interior"])
+    size = max(1, np.nanmax(abs(values)))  # once u outgrows 1, the tests are relative to it
+    near, reliable, agreed = three_tests(
+        distance,
+        errors[neighbour] / size,
+        u.var(axis=0) / size**2,
+        radius,
+        tolerance,
+        most_variance,
+    )
+    # A stuck chain has no variance, which must not pass for agreement.
+    candidates = region.active["interior"] & ~region.labelled & near & (not chains.stuck)
+    labels = np.where((candidates & reliable & agreed)[:, None], average(u, axis=0), region.labels)
+    counts = {
+        "candidates": int(np.sum(candidates)),
+        "unreliable": int(np.sum(candidates & ~reliable)),
+        "disagreed": int(np.sum(candidates & reliable & ~agreed)),
+    }
+    return replace(region, labels=labels), counts
 
 
-def examine(model: Model, region: Region, ensemble: Ensemble, iteration: int) -> Probe:
-    """Networks can agree and be wrong between the collocation points, so try fresh ones."""
-    s = model.settings
-    fresh = latin_hypercube(model.problem, FRESH_POINTS, s.rng("fresh", iteration))
-    distance, _ = nearest(model, fresh, region.known()[0])
-    return Probe.at(model, ensemble, model.conditions[0], fresh[distance < s.active_radius])
+def grow(
+    problem: Problem,
+    seed: int = 0,
+    *,
+    iterations: int = 40,
+    active_radius: float = 0.2,  # the paper's Delta_pde
+    boundary_radius: float = 0.25,
+    label_radius: float = 0.15,  # Delta
+    label_tolerance: float = 5e-3,  # epsilon
+    label_variance: float = 2e-6,  # sigma_consens squared
+    average: Function = np.median,
+    start: Step | None = None,
+    draw: Function = fit_and_sample,
+    revise: Function = lambda region, chains, rng: region,
+    done: Callable[[Region], bool] = lambda region: region.covered,
+) -> Iterator[Step]:
+    """The paper's loop, which yields after each iteration. It expects u and u_t to be near 1.
 
-
-def revise(
-    model: Model, region: Region, ensemble: Ensemble, probe: Probe, iteration: int
-) -> Region:
-    """Withdraw contradicted labels, and add collocation points where the residual is large.
-
-    A label is contradicted if the equation failed before its time, or the ensemble has left it.
+    The last four arguments are where `solve` hands in what makes it fast and safe.
     """
-    s, size = model.settings, size_of(model, region)
-    if s.withdraw:
-        too_late = region.collocation[:, 1] > probe.horizon(s.drift_tolerance * size)
-        mean = ensemble.predict(model.network, region.collocation).mean(axis=0)
-        stale = abs(mean - region.labels) > s.label_tolerance * model.network.scale * size
-        region = replace(region, labels=np.where(too_late | stale, np.nan, region.labels))
-    worst = probe.worst(s.added_points, 10 * s.sigma_pde * size, s.rng("added", iteration))
-    return region.with_points(worst)
+    step = start or first_step(problem, np.random.default_rng(seed))
+    network, region, chains = step.network, step.region, step.chains
+    for iteration in range(step.iteration + 1, iterations + 1):
+        if done(region):
+            return
+        rng = np.random.default_rng([seed, iteration])
+        region = activate(region, active_radius, boundary_radius)
+        chains = draw(problem, network, region, chains, rng)
+        region, counts = label(
+            network, region, chains, label_radius, label_tolerance, label_variance, average
+        )
+        region = revise(region, chains, rng)
+        yield Step(problem, network, region, chains, iteration, counts)
 
 
-def should_stop(settings: Settings, region: Region, history: list[dict[str, Any]]) -> bool:
-    """Stop when covered or stalled. A front that has fallen back, or is recovering, gets longer.
-
-    Near a shock the front rises and collapses in turn. A collapsed one gets longest, so that the
-    run ends on a rise, with labels left.
-    """
-    shares = [0.0, 0.0] + [row["labelled"] for row in history]
-    fallen, collapsed = shares[-1] < 0.7 * max(shares), shares[-1] < 0.5 * max(shares)
-    gaining = shares[-1] > shares[-2] + 0.01
-    wait = PATIENCE * (4 if collapsed else 1 + fallen + gaining)
-    stalled = len(history) >= wait and max(shares[-wait:]) < max(shares[:-wait]) + 0.01
-    early = settings.stop_early and (region.covered or stalled)
-    return early or len(history) >= settings.iterations
+# ==================================================================================================
+# That is the whole method. `solve` runs the same loop, with pinnkit/ around it.
+# ==================================================================================================
 
 
 def solve(
@@ -137,29 +191,29 @@ def solve(
     overwrite: bool = False,
     quiet: bool = True,
     callback: Callable[[Solution], Any] | None = None,
+    max_seconds: float | None = None,
     **settings: Any,
 ) -> Solution:
-    """Solve a problem. Look at `converged` and `warnings` before you use the result.
+    """Solve a problem, in any units. Look at `converged` and `warnings` before you use the result.
 
-    jobs       processes for the chains, by default one each; it never changes the result
-    out        a folder, whose run.npz is rewritten after each iteration
-    resume     go on from the run in `out`
-    overwrite  replace the run in `out`
-    quiet      False shows a progress bar
-    callback   is given the solution so far after each iteration
-    settings   method=, preset=, seed=, chains=, iterations= ... as in pinnkit/settings.py
+    jobs         processes for the chains, by default one each; it never changes the result
+    out          a folder, whose run.npz is rewritten after each iteration
+    resume       go on from the run in `out`
+    overwrite    replace the run in `out`
+    quiet        False shows a progress bar
+    callback     is given the solution so far after each iteration
+    max_seconds  stop after this long, with the last whole iteration
+    settings     method=, preset=, seed=, chains=, iterations= ... as listed by --help-all
     """
-    with Runner(problem, settings, jobs, out, resume, overwrite, quiet, callback) as run:
-        if run.solution.finished:
-            return run.solution
-        # Labels would freeze an early guess at an unknown, so the unknowns wait for the last run.
-        model = run.model
-        region, ensemble = grow(model.with_unknowns_held(), run)
-        if model.settings.last_run or problem.measurements:
-            whole = region.covered or model.settings.method == "pinn"
-            region = activate(model, region) if whole else region.behind_front()
-            ensemble = draw(model, region, ensemble, len(run.history) + 1, run.pool, last=True)
-        return run.finish(region, ensemble)
+    arguments = jobs, out, resume, overwrite, quiet, callback, max_seconds
+    with ONE_AT_A_TIME, Runner(problem, settings, *arguments) as run:
+        while run.growing:  # once, unless the run has to go on with a more lenient variance test
+            start = Step(*run.start())
+            for step in grow(start.problem, run.settings.seed, start=start, **run.options()):
+                run.record(step.region, step.chains, step.counts)
+        if not run.solution.finished:
+            run.finish()
+    return run.solution
 
 
 def main(arguments: list[str] | None = None) -> int:

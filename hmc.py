@@ -5,17 +5,25 @@ Give the position q a random momentum p ~ N(0, M) and follow the flow that conse
     H(q, p) = -log density(q) + p' M^-1 p / 2.
 
 The leapfrog follows that flow almost exactly, and a Metropolis test on the change in H removes
-what error is left. Read `leapfrog`, `hmc_step` and `run_chain` first; NUTS and the diagnostics
-can wait.
+what error is left. Read down to the double line, then go on to bplpinn.py.
 """
 
-from collections.abc import Callable
+import io
+import pickle
+import pkgutil
+import sys
+import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from types import FunctionType
 from typing import Any, NamedTuple
 
+import cloudpickle
 import numpy as np
 from autograd import value_and_grad
+from autograd.core import primitive_vjps
+from autograd.extend import primitive
 from joblib import Parallel, delayed
 from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
@@ -26,6 +34,7 @@ __all__ = ["DualAveraging", "Hamiltonian", "Run", "ess", "leapfrog", "rhat", "sa
 Array = NDArray[Any]
 
 DIVERGENCE = 1000.0  # an energy error this large means that the leapfrog has flown off
+STUCK = 0.1  # a chain that accepts less than this has not explored
 
 
 class State(NamedTuple):
@@ -156,6 +165,18 @@ class Run:
     step_size: Array
     gradients: Array  # the count, warm-up included
 
+    @property
+    def stuck(self) -> bool:
+        """Did some chain hardly move? Its draws then agree with each other, and mean nothing."""
+        frozen = self.draws.shape[1] > 1 and np.all(self.draws == self.draws[:, :1], axis=(1, 2))
+        return bool(np.any((self.acceptance < STUCK) | frozen))
+
+    @classmethod
+    def of(cls, chains: "list[Run]") -> "Run":
+        """Several runs, side by side, as one."""
+        columns = zip(*(vars(run).values() for run in chains), strict=True)
+        return cls(*map(np.concatenate, columns))
+
 
 @np.errstate(all="ignore")  # overflow along a trajectory is a divergence, and is counted as one
 def run_chain(
@@ -166,12 +187,12 @@ def run_chain(
     transition: Callable[..., Move],
     draws: int,
     warmup: int,
-    target: float,
-    step_size: float | None,
-    jitter: float,
-    learn_mass: bool,
-) -> tuple[Array, float, int, float, int]:
-    """Warm up, then draw with the step size and mass held fixed. Returns the fields of `Run`."""
+    target: float = 0.7,
+    step_size: float | None = None,
+    jitter: float = 0.3,
+    learn_mass: bool = False,
+) -> Run:
+    """Warm up, tuning the step size as we go. Then draw, with everything held fixed."""
 
     def advance(state: State, step_size: float) -> Move:
         # Trajectories of one fixed length may come back to where they began, every time.
@@ -183,7 +204,7 @@ def run_chain(
     for i in range(1, warmup + 1):
         state, acceptance, _ = advance(state, step_size)
         step_size = tuner.update(acceptance)
-        if learn_mass:
+        if learn_mass:  # three times, set the mass to 1 / the variance of the recent positions
             visited.append(state.position)
             if i >= 25 and i in (warmup // 8, warmup // 4, warmup // 2):
                 variance = np.var(visited[i // 2 :], axis=0)
@@ -197,7 +218,13 @@ def run_chain(
         positions[i] = state.position
         accepted += acceptance
         divergences += diverged
-    return positions, accepted / draws, divergences, tuner.settled, system.gradients
+    results = positions, accepted / draws, divergences, tuner.settled, system.gradients
+    return Run(*(np.array([result]) for result in results))
+
+
+# ==================================================================================================
+# The rest can wait: several chains in one call, NUTS, diagnostics, and checks.
+# ==================================================================================================
 
 
 def sample(
@@ -246,58 +273,82 @@ def sample(
         jitter=jitter,
         learn_mass=mass is None,
     )
-    # One job stays in this process, even where a Dask cluster is joblib's back end.
-    results = Parallel(jobs, backend="sequential" if jobs == 1 else None)(
-        delayed(chain)(Hamiltonian(log_density, first_mass), position, rng)
-        for position, rng in zip(starts, np.random.default_rng(seed).spawn(chains), strict=True)
-    )
-    return Run(*(np.array(column) for column in zip(*results, strict=True)))
+    streams = np.random.default_rng(seed).spawn(chains)
+    tasks = [
+        partial(chain, Hamiltonian(log_density, first_mass), position, rng)
+        for position, rng in zip(starts, streams, strict=True)
+    ]
+    run = Run.of(in_parallel(tasks, jobs))
+    if run.stuck:
+        message = (
+            f"A chain is stuck (acceptance {run.acceptance.min():.2f}), so its draws mean nothing: "
+            "try more warmup, a smaller step_size, or another start."
+        )
+        warnings.warn(message, stacklevel=2)
+    if run.divergences.any():
+        message = (
+            f"{run.divergences.sum()} trajectories diverged after warm-up, so the draws may miss "
+            "part of the density: try a higher target, or rewrite it with no walls or funnels."
+        )
+        warnings.warn(message, stacklevel=2)
+    return run
 
 
 # ---- NUTS: let the trajectory grow until it turns back on itself ----
 
 
 class Path(NamedTuple):
-    """A stretch of trajectory, and one state drawn from it with probability exp(-H) / weight."""
+    """A stretch of trajectory, and one state drawn from it."""
 
     first: State
     last: State
     choice: State
-    log_weight: float
+    log_weight: float  # of the sum of exp(-H) over its states
+    momentum: Array  # the sum over its states
     ended: bool  # it has turned back or diverged
 
 
 def nuts_step(
     system: Hamiltonian, state: State, step_size: float, rng: Generator, doublings: int
 ) -> Move:
-    """The No-U-Turn sampler (Hoffman and Gelman 2014), choosing among states by their weight."""
+    """The No-U-Turn sampler (Hoffman and Gelman 2014), in the form of Betancourt (2017)."""
     start = system.kick(state, rng)
     start_energy = system.energy(start)
     errors: list[float] = []
 
-    def grow(edge: State, direction: int, depth: int) -> Path:
+    def turned(first: State, last: State, momentum: Array) -> bool:
+        span = system.velocity(momentum)
+        return bool(span @ first.momentum <= 0 or span @ last.momentum <= 0)
+
+    def beyond(edge: State, direction: int, depth: int) -> Path:
         """The 2^depth states beyond `edge`."""
         if depth == 0:
             new = leapfrog(system, edge, direction * step_size)
             errors.append(system.energy(new) - start_energy)
-            return Path(new, new, new, -errors[-1], errors[-1] > DIVERGENCE)
-        half = grow(edge, direction, depth - 1)
-        return half if half.ended else double(half, direction, depth - 1)
+            return Path(new, new, new, -errors[-1], new.momentum, errors[-1] > DIVERGENCE)
+        half = beyond(edge, direction, depth - 1)
+        return half if half.ended else double(half, direction, depth - 1, favour_new=False)
 
-    def double(old: Path, direction: int, depth: int) -> Path:
-        new = grow(old.last if direction > 0 else old.first, direction, depth)
+    def double(old: Path, direction: int, depth: int, favour_new: bool) -> Path:
+        new = beyond(old.last if direction > 0 else old.first, direction, depth)
         if new.ended:  # from inside it we could not have come back here, so none of it may count
             return old._replace(ended=True)
-        first, last = (old.first, new.last) if direction > 0 else (new.first, old.last)
         log_weight = np.logaddexp(old.log_weight, new.log_weight)
-        choice = new.choice if rng.random() < np.exp(new.log_weight - log_weight) else old.choice
-        span = last.position - first.position
-        turned = span @ first.momentum < 0 or span @ last.momentum < 0
-        return Path(first, last, choice, log_weight, bool(turned))
+        # Favouring the new half carries the chain further, and leaves the density as it is.
+        log_chance = new.log_weight - (old.log_weight if favour_new else log_weight)
+        choice = new.choice if rng.random() < np.exp(log_chance) else old.choice
+        a, b = (old, new) if direction > 0 else (new, old)
+        momentum = a.momentum + b.momentum
+        ended = (  # a turn can hide where the halves meet, so try each with a state of the other
+            turned(a.first, b.last, momentum)
+            or turned(a.first, b.first, a.momentum + b.first.momentum)
+            or turned(a.last, b.last, a.last.momentum + b.momentum)
+        )
+        return Path(a.first, b.last, choice, log_weight, momentum, ended)
 
-    path = Path(start, start, start, 0.0, False)
+    path = Path(start, start, start, 0.0, start.momentum, False)
     for depth in range(doublings):
-        path = double(path, rng.choice([-1, 1]), depth)
+        path = double(path, rng.choice([-1, 1]), depth, favour_new=True)
         if path.ended:
             break
     return Move(path.choice, np.exp(-np.maximum(errors, 0)).mean(), max(errors) > DIVERGENCE)
@@ -340,6 +391,45 @@ def _split(draws: ArrayLike) -> tuple[Array, Array, Array]:
     halves = np.concatenate([draws[:, :n], draws[:, -n:]])
     within = (halves - halves[:, :1]).var(axis=1, ddof=1).mean(axis=0)  # exactly 0 if stuck
     return halves, within, (n - 1) / n * within + halves.mean(axis=1).var(axis=0, ddof=1)
+
+
+# ---- Other processes ----
+
+
+def in_parallel(tasks: Sequence[Callable[[], Any]], jobs: int, **options: Any) -> list[Any]:
+    """Call each task. Whatever joblib's back end, use no threads: autograd cannot share a trace."""
+    if jobs == 1:
+        return [task() for task in tasks]
+    parcels = [io.BytesIO() for _ in tasks]
+    try:
+        for task, parcel in zip(tasks, parcels, strict=True):
+            _Packer(parcel).dump(task)
+    except (pickle.PicklingError, TypeError) as error:
+        message = f"your functions cannot be sent to other processes ({error}): pass jobs=1"
+        raise ValueError(message) from error
+    pool = Parallel(jobs, backend="loky", require=None, **options)
+    return list(pool(delayed(_unpack_and_call)(parcel.getvalue()) for parcel in parcels))
+
+
+def _unpack_and_call(parcel: bytes) -> Any:
+    return pickle.loads(parcel)()
+
+
+class _Packer(cloudpickle.Pickler):
+    """A copy of an autograd function has no derivative. So send its name, or its derivative too."""
+
+    def reducer_override(self, thing: Any) -> Any:
+        if not (isinstance(thing, FunctionType) and hasattr(thing, "_is_autograd_primitive")):
+            return super().reducer_override(thing)
+        for module in [name for name in sys.modules if name.startswith("autograd.")]:
+            for name, member in vars(sys.modules[module]).items():
+                if member is thing:
+                    return pkgutil.resolve_name, (f"{module}:{name}",)
+        return primitive, (vars(thing)["fun"],), primitive_vjps.get(thing), None, None, _set_vjp
+
+
+def _set_vjp(function: Callable[..., Any], vjp: Callable[..., Any]) -> None:
+    primitive_vjps[function] = vjp
 
 
 # ---- Checks on the arguments of `sample` ----

@@ -1,7 +1,8 @@
 """Drop each label test, and each of the fast preset's changes, in turn."""
 
-from experiments.common import CASES, Row, print_table, scored_run, select, short, sweep
 from pinnkit.settings import PAPER
+
+from experiments.common import CASES, Row, print_table, scored_run, select, short, sweep
 
 
 def papers(*names: str) -> Row:

@@ -18,16 +18,16 @@ import numpy as np
 import psutil
 from autograd import value_and_grad
 from joblib import Parallel
-from threadpoolctl import threadpool_limits
-
-import bplpinn
-import pdes
-from experiments.common import print_table, short
 from pinnkit.ensembles import draw, first_ensemble
 from pinnkit.model import Model, model_of
 from pinnkit.posterior import Posterior, posterior_of
 from pinnkit.region import Region, first_region
 from pinnkit.settings import settings_for
+from threadpoolctl import threadpool_limits
+
+import bplpinn
+import pdes
+from experiments.common import print_table, short
 
 
 def grown(problem: Any, until: float = 2, **settings: Any) -> tuple[Model, Region]:

@@ -13,6 +13,7 @@ from joblib import Parallel, delayed, parallel_config
 
 import bplpinn
 import pdes
+from pinnkit.cli import compare
 
 Row = dict[str, Any]
 
@@ -35,13 +36,12 @@ CASES = {
 
 def score(solution: bplpinn.Solution, exact: Any) -> Row:
     """The error, and how well mean ± 2 sd describes it, at 10,000 random points."""
-    rng = np.random.default_rng(1)
-    x, t = rng.uniform(*solution.x, 10_000), rng.uniform(*solution.t, 10_000)
-    (mean, sd), truth = solution.predict(x, t), exact(x, t)
+    mean, sd, truth = compare(solution, exact, seed=1)
     return {
         "error": float(np.linalg.norm(mean - truth) / np.linalg.norm(truth)),
         "sd": float(np.linalg.norm(sd) / np.linalg.norm(truth)),
         "coverage": float(np.mean(abs(mean - truth) <= 2 * sd)),
+        **{k: sum(row.get(k, 0) for row in solution.history) for k in ("candidates", "disagreed")},
         **{k: v for k, v in solution.summary().items() if k not in ("settings", "problem")},
     }
 

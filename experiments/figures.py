@@ -11,13 +11,13 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from PIL import Image
+from pinnkit.settings import PAPER
 
 import bplpinn
 import pdes
 from experiments.common import FIGURES
 from experiments.paper import EARLY, keep_early
 from pinnkit import plots
-from pinnkit.settings import PAPER
 
 WAVE: dict[str, Any] = {"vmin": -1, "vmax": 1, "cmap": "PuOr", "alpha": 0.8}
 

@@ -3,7 +3,7 @@
 import warnings
 
 from experiments.common import Row, print_table, scored_run, short, sweep
-from experiments.problems import HOPELESS, OWN
+from experiments.problems import HOPELESS, OWN, ROUGH, SHAPES, SMOOTH
 
 
 def run(name: str) -> Row:
@@ -13,11 +13,13 @@ def run(name: str) -> Row:
         return scored_run(problem, **settings)
 
 
+def line(r: Row) -> list[str]:
+    verdict = "yes" if r["converged"] else f"no; trusted to t = {r['trusted_until']:.2f}"
+    band = [f"{r['coverage']:.0%}", f"{r['sd'] / r['error']:.1f}"]
+    return [r["task"]["name"], short(r["error"]), *band, verdict, f"{r['cpu']:.0f}"]
+
+
 if __name__ == "__main__":
-    print_table(
-        ["problem", "error", "truth in band", "converged", "iterations", "core-seconds"],
-        [[r["task"]["name"], short(r["error"]), f"{r['coverage']:.0%}",
-          "yes" if r["converged"] else f"no; trusted to t = {r['trusted_until']:.2f}",
-          r["iterations"], f"{r['cpu']:.0f}"]
-         for r in sweep("own", run, [{"name": name} for name in [*OWN, *HOPELESS]])],
-    )  # fmt: skip
+    rows = sweep("own", run, [{"name": name} for name in [*SHAPES, *ROUGH, *SMOOTH, *HOPELESS]])
+    header = ["problem", "error", "in band", "sd / error", "converged", "core-seconds"]
+    print_table(header, map(line, rows))

@@ -1,4 +1,4 @@
-"""Every method on every case with the fast preset, beside the paper's figures."""
+"""The five methods with the fast preset, beside the paper's figures."""
 
 from experiments.common import CASES, Row, median, print_table, scored_run, select, short, sweep
 
@@ -11,6 +11,7 @@ PAPER = {
     "pinn": [7.85e-3, 9.73e-1, 1.87e-2, 5.31e-2, 6.94e-1, 8.88e-1, 1.59e-2, 1.56e-2],
 }
 BEST = [7.36e-3, 7.02e-3, 1.54e-2, 2.36e-2, 7.18e-3, 7.02e-3, 1.02e-2, 1.17e-2]  # L-BFGS rows too
+FEW = ["reaction 7", "react.-diff. 2", "convection 40", "Burgers"]  # for the other three methods
 
 
 def run(method: str, case: str, seed: int) -> Row:
@@ -42,10 +43,11 @@ def report(rows: list[Row]) -> None:
 
     def cell(method: str, case: str) -> str:
         if not (r := select(rows, method=method, case=case)):
-            return "not run"
+            return "-"
         failed = sum(not x["converged"] for x in r)
-        figures = f"{short(median(r, 'error'))} ({short(worst(r))}), {median(r, 'cpu'):.0f} s"
-        figures += "†" * failed + (f", {len(r)} of 3 seeds" if len(r) < 3 else "")
+        figures = short(median(r, "error")) + f" ({short(worst(r))})" * (len(r) > 1)
+        figures += f", {median(r, 'cpu'):.0f} s"
+        figures += "†" * failed
         return figures + f"<br>*{papers(PAPER[method], case)}*" * (case in best)
 
     print_table(["case", *PAPER], [[case, *(cell(m, case) for m in PAPER)] for case in CASES])
@@ -54,11 +56,6 @@ def report(rows: list[Row]) -> None:
 
 
 if __name__ == "__main__":
-    tasks = [
-        {"method": method, "case": case, "seed": seed}
-        for seed in range(5)
-        for method in PAPER
-        for case in CASES
-        if seed < 3 or (method == "bayes-pl" and case in list(CASES)[: len(BEST)])
-    ]
-    report(sweep("table", run, tasks))
+    plan = [(m, c, seed) for m in ("bayes-pl", "pinn") for seed in range(3) for c in CASES]
+    plan += [(m, c, 0) for m in ("bayes-no-pl", "ensemble-pl", "ensemble-no-pl") for c in FEW]
+    report(sweep("table", run, [{"method": m, "case": c, "seed": seed} for m, c, seed in plan]))

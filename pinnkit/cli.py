@@ -5,6 +5,7 @@ import inspect
 import json
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import fields
 from itertools import count
 from pathlib import Path
@@ -13,9 +14,9 @@ from typing import Any, NoReturn
 import numpy as np
 
 import pdes
-from pinnkit import storage
-from pinnkit.settings import Settings
-from pinnkit.solution import Solution
+from pinnkit.running import storage
+from pinnkit.running.settings import MAIN, Settings
+from pinnkit.running.solution import Solution
 
 SYSTEMS: dict[str, Callable[..., pdes.Problem]] = {
     "reaction": pdes.reaction,
@@ -24,6 +25,10 @@ SYSTEMS: dict[str, Callable[..., pdes.Problem]] = {
     "convection": pdes.convection,
     "allen-cahn": pdes.allen_cahn,
     "burgers": pdes.burgers,
+    "oscillator": pdes.oscillator,
+    "lorenz": pdes.lorenz,
+    "schroedinger": pdes.schroedinger,
+    "heat-2d": pdes.heat_2d,
 }
 CONVERGED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 2, 3, 130
 
@@ -33,7 +38,7 @@ class Parser(argparse.ArgumentParser):
         raise ValueError(message)  # one line, without the page of usage
 
 
-def parser() -> Parser:
+def parser(show_all: bool = False) -> Parser:
     p = Parser(
         prog="bplpinn",
         usage="%(prog)s --system NAME [options]",
@@ -42,6 +47,7 @@ def parser() -> Parser:
         argument_default=argparse.SUPPRESS,
         allow_abbrev=False,
     )
+    p.add_argument("--help-all", action="help", help="the same, with every setting")
     p.add_argument("--system", choices=SYSTEMS, required=True)
     p.add_argument("--rho", type=float, help="reaction rate (5)")
     p.add_argument("--d", type=float, help="diffusion's waves (5); reaction-diffusion's rate (2)")
@@ -50,6 +56,7 @@ def parser() -> Parser:
     p.add_argument("--out", type=Path, metavar="DIR", help="for the results (a new runs/SYSTEM-N)")
     p.add_argument("--resume", action="store_true", help="go on from the run in DIR")
     p.add_argument("--overwrite", action="store_true", help="replace the run in DIR")
+    p.add_argument("--max-seconds", type=float, metavar="S", help="stop then; it can be resumed")
     p.add_argument("--json", action="store_true", help="print the summary alone, as JSON")
     p.add_argument("--quiet", action="store_true", help="show no progress bar")
     group = p.add_argument_group("settings (with the default method's values)")
@@ -60,22 +67,36 @@ def parser() -> Parser:
         elif f.metadata["choices"]:
             how = {"choices": f.metadata["choices"]}
         flag = "--" + f.name.replace("_", "-")
-        group.add_argument(flag, help=f"{f.metadata['help']} ({f.default})", **how)
+        text = f"{f.metadata['help']} ({f.default})"
+        group.add_argument(
+            flag, help=text if show_all or f.name in MAIN else argparse.SUPPRESS, **how
+        )
     return p
 
 
 def main(solve: Callable[..., Solution], arguments: list[str] | None) -> int:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    claimed = None
     try:
-        options = vars(parser().parse_args(arguments))
+        options = vars(parser("--help-all" in arguments).parse_args(arguments))
         system, as_json = options.pop("system"), options.pop("json", False)
         problem = _problem(
             system, {k: options.pop(k) for k in ("rho", "d", "beta") if k in options}
         )
-        out = options.pop("out", None) or _folder(system, "resume" in options)
+        if "out" in options:
+            out = options.pop("out").expanduser()
+        elif "resume" in options:
+            out = Path(f"runs/{system}-{max(_numbers(system, '/run.npz'), default=1)}")
+        else:
+            out = claimed = _new_folder(system)
         solution = solve(problem, out=out, **{"quiet": False} | options)
         summary = _write_results(solution, problem, out)
     except (ValueError, OSError, FloatingPointError) as error:
         print(f"bplpinn: error: {error}", file=sys.stderr)
+        if claimed and not any(claimed.iterdir()):
+            claimed.rmdir()
+            with suppress(OSError):
+                claimed.parent.rmdir()
         return BAD_INPUT
     except KeyboardInterrupt:
         print(
@@ -89,12 +110,20 @@ def main(solve: Callable[..., Solution], arguments: list[str] | None) -> int:
     return CONVERGED if solution.converged else NOT_CONVERGED
 
 
-def relative_l2(solution: Solution, exact: pdes.Function) -> float:
-    """|mean - u| / |u| at 10,000 random points."""
-    rng = np.random.default_rng(0)
-    x, t = rng.uniform(*solution.x, 10_000), rng.uniform(*solution.t, 10_000)
-    truth = exact(x, t)
-    return float(np.linalg.norm(solution.predict(x, t)[0] - truth) / np.linalg.norm(truth))
+def compare(solution: Solution, exact: Any, seed: int = 0) -> tuple[pdes.Array, ...]:
+    """The mean, the sd and the truth at 10,000 random points, with the fields end to end."""
+    rng = np.random.default_rng(seed)
+    at: dict[str, Any] = {
+        axis: rng.uniform(*ends, 10_000) for axis, ends in solution.domain.items()
+    }
+    truths = exact if isinstance(exact, dict) else {solution.fields[0]: exact}
+    rows = [[*solution.predict(**at, field=u), truth(*at.values())] for u, truth in truths.items()]
+    return tuple(np.hstack(rows))
+
+
+def relative_l2(solution: Solution, exact: Any) -> float:
+    mean, _, truth = compare(solution, exact)
+    return float(np.linalg.norm(mean - truth) / np.linalg.norm(truth))
 
 
 def _problem(system: str, parameters: dict[str, float]) -> pdes.Problem:
@@ -105,16 +134,25 @@ def _problem(system: str, parameters: dict[str, float]) -> pdes.Problem:
     return SYSTEMS[system](**parameters)
 
 
-def _folder(system: str, resume: bool) -> Path:
-    """The first unused runs/SYSTEM-N, or to resume, the one before it."""
-    free = next(n for n in count(1) if not Path(f"runs/{system}-{n}/run.npz").exists())
-    return Path(f"runs/{system}-{max(1, free - 1) if resume else free}")
+def _numbers(system: str, holding: str = "") -> list[int]:
+    """The N of each runs/SYSTEM-N."""
+    names = (path.parts[1] for path in Path().glob(f"runs/{system}-*{holding}"))
+    return [int(n) for name in names if (n := name.removeprefix(f"{system}-")).isdecimal()]
+
+
+def _new_folder(system: str) -> Path:
+    """The next runs/SYSTEM-N. Only one of two runs that start together can make it."""
+    storage.prepare(Path("runs"))
+    for n in count(max(_numbers(system), default=0) + 1):
+        with suppress(FileExistsError):
+            Path(f"runs/{system}-{n}").mkdir()
+            break
+    return Path(f"runs/{system}-{n}")
 
 
 def _write_results(solution: Solution, problem: pdes.Problem, out: Path) -> dict[str, Any]:
     from pinnkit import plots  # matplotlib is slow to import, and bad flags should fail at once
 
-    assert problem.exact is not None
     summary = {"relative_l2": relative_l2(solution, problem.exact), **solution.summary()}
     with storage.atomic(out / "summary.json") as file:
         file.write(json.dumps(summary, indent=2).encode() + b"\n")

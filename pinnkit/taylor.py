@@ -1,121 +1,165 @@
-"""The tuned route to the network's derivatives: carry Taylor series through it in one pass.
+"""The quick route to the network's derivatives: carry Taylor series through it in one pass.
 
-Move the input by h along one axis, and every signal becomes a series z_0 + z_1 h + z_2 h² + ...
-A linear layer acts on each coefficient alone. For y = tanh z and d = 1 - y², y' = d z' gives
+Move a point by h, and every signal becomes a series in h, with a coefficient z[a] for each tuple
+of orders a. A linear layer acts on each coefficient alone. For y = f(z) and d = f'(z), the rule
+y' = d z' along an axis i gives
 
-    k y_k = sum_{j=1..k} j z_j d_{k-j}          d_k = [k = 0] - sum_{j=0..k} y_j y_{k-j}
+    y[a] = sum over b <= a of (b_i / a_i) z[b] d[a - b],
 
-and since a change dz changes y by the product of series d * dz, the reverse pass is
+where d = 1 - y² for tanh, and d' = -y z' for sin. A change dz changes y by the product of series
+d dz, so the reverse pass is
 
-    z_bar_j = sum_{k>=j} y_bar_k d_{k-j}.
+    z_bar[b] = sum over a >= b of y_bar[a] d[a - b].
 
-Signals are shaped (coefficient, point, unit). The series in x and in t share coefficient 0, so
-the coefficients run in the order of `network.names`: u, u_x, u_xx ..., u_t, ...
+Signals are shaped (coefficient, point, unit). `bayes_pinn.by_autograd` gives the same numbers.
 """
 
-from collections.abc import Iterator
 from functools import cache
-from math import factorial
+from itertools import product
+from math import factorial, prod
 
 import numpy as np
 from autograd.extend import defvjp, primitive
 
-from pdes import Array
-from pinnkit.network import Network, Orders
+from bayes_pinn import Network, differentiate
+from pdes import Array, Function, Problem, Values
+
+Orders = tuple[int, ...]
+Splits = list[list[tuple[int, int, float]]]  # for each a: the rows of b and a - b, and b_i / a_i
 
 
-def taylor_derivatives(
-    network: Network, weights: Array, points: Array, orders: Orders, precision: str = "float64"
-) -> Array:
-    """The same rows as `nested_derivatives`, as one step that autograd can differentiate."""
-    return _traced(weights, Series(network, points, orders, precision))
+def by_taylor(
+    problem: Problem, network: Network, points: Array, names: set[str], precision: str = "float64"
+) -> Function:
+    """A function from the weights to the values that residuals name."""
+    _keep_freed_memory()
+    wanted = {name: found for name in sorted(names) if (found := problem.derivative(name))}
+    orders, splits = _plan(frozenset(a for _, a in wanted.values()))
+    factorials = [prod(map(factorial, a)) for a in orders]
+    inputs = np.array([differentiate(network.inputs, a)(points) for a in orders])
+    inputs = (inputs / np.reshape(factorials, (-1, 1, 1))).astype(precision)
+    picks = [(orders.index(a), i, factorials[orders.index(a)]) for i, a in wanted.values()]
+    place = dict(zip(problem.domain, points.T, strict=True))
+
+    def values(weights: Array) -> Values:
+        derivatives = _traced(weights, Series(network, inputs, splits, picks))
+        return place | dict(zip(wanted, derivatives, strict=True))
+
+    return values
+
+
+@cache
+def _plan(wanted: frozenset[Orders]) -> tuple[list[Orders], Splits]:
+    """The coefficients that the wanted ones rest on, lowest first, and how each splits in two."""
+
+    def below(a: Orders) -> list[Orders]:
+        return list(product(*(range(k + 1) for k in a)))
+
+    orders = sorted({b for a in wanted for b in below(a)}, key=lambda a: (sum(a), a))
+    splits = []
+    for a in orders:
+        i = int(np.argmax(a))
+        rests = [orders.index(tuple(np.subtract(a, b))) for b in below(a)]
+        pairs = zip(below(a), rests, strict=True)
+        splits.append([(orders.index(b), rest, b[i] / max(a[i], 1)) for b, rest in pairs])
+    return orders, splits
 
 
 class Series:
     """One forward pass, which remembers what the reverse pass needs."""
 
     def __init__(
-        self, network: Network, points: Array, orders: Orders, precision: str = "float64"
+        self, network: Network, inputs: Array, splits: Splits, picks: list[tuple[int, int, int]]
     ) -> None:
-        _keep_freed_memory()
-        self.network = network
-        rows = range(1 + sum(orders))
-        self.axes = [[0, *rows[1 : 1 + orders[0]]], [0, *rows[1 + orders[0] :]]]
-        self.seed = np.zeros((len(rows), len(points), 2), precision)
-        self.seed[0] = (points - network.centre) / network.radius
-        # These turn coefficients into derivatives, in the user's units.
-        self.factors = np.full((len(rows), 1), float(network.scale))
-        for axis, series in enumerate(self.axes):
-            self.seed[series[1:2], :, axis] = 1  # the input itself is z_0 + h
-            for k in range(1, len(series)):
-                self.factors[series[k]] *= factorial(k) / network.radius[axis] ** k
+        self.network, self.splits, self.picks = network, splits, picks
+        self.inputs = [inputs]
+        self.slopes: list[Array] = []
+        self.matrices: list[Array] = []
 
-    def forward(self, weights: Array) -> Array:
-        self.layers = self.network.layers(weights.astype(self.seed.dtype))
-        self.inputs, self.slopes = [self.seed], []
-        for matrix, bias in self.layers:
-            z = self.inputs[-1] @ matrix
-            z[0] += bias
-            if len(self.inputs) < len(self.layers):
-                y, d = tanh_forward(z, self.axes)
+    def forward(self, weights: Array) -> tuple[Array, ...]:
+        self.shape = weights.shape  # if each point has its own copy, the copies are all equal
+        vector = (weights if weights.ndim == 1 else weights[0]).astype(self.inputs[0].dtype)
+        start, last = 0, len(self.network.sizes) - 2
+        for i, n in enumerate(self.network.sizes[1:]):
+            rows, points, m = self.inputs[i].shape
+            block = vector[start : start + (m + 1) * n].reshape(m + 1, n)  # the matrix, then bias
+            start += block.size
+            self.matrices.append(block[:m])
+            z = _flat(self.inputs[i]).dot(block[:m]).reshape(rows, points, n)
+            z[0] += block[m]
+            if i < last:
+                y, d = activate(z, self.splits, sine=self.network.sine and i == 0)
                 self.inputs.append(y)
                 self.slopes.append(d)
-        derivatives = z[:, :, 0] * self.factors
-        derivatives[0] += self.network.offset
-        return derivatives
+        return tuple(np.multiply(z[a, :, i], factor, dtype=float) for a, i, factor in self.picks)
 
-    def backward(self, cotangent: Array) -> Iterator[tuple[Array, Array]]:
-        """Each layer's input and z_bar, last layer first."""
-        z_bar = (cotangent * self.factors).astype(self.seed.dtype)[:, :, None]
-        for i in reversed(range(len(self.layers))):
-            yield self.inputs[i], z_bar
+    def backward(self, cotangents: tuple[Array, ...]) -> Array:
+        """The gradient of sum(cotangents * derivatives) in the weights, or in each copy of them."""
+        (rows, points, _), kind = self.inputs[0].shape, self.inputs[0].dtype
+        z_bar = np.zeros((rows, points, self.network.sizes[-1]), kind)
+        for (a, i, factor), cotangent in zip(self.picks, cotangents, strict=True):
+            z_bar[a, :, i] += factor * cotangent
+        gradient, end = np.empty(self.shape), self.network.size
+        gradient[..., end:] = 0
+        for i, matrix in reversed(list(enumerate(self.matrices))):
+            middle = end - matrix.shape[1]
+            start = middle - matrix.size
+            if gradient.ndim == 1:
+                gradient[middle:end] = np.ones(points, kind).dot(z_bar[0])
+                gradient[start:middle] = _flat(self.inputs[i]).T.dot(_flat(z_bar)).ravel()
+            else:
+                gradient[:, middle:end] = z_bar[0]
+                block = gradient[:, start:middle].reshape(points, *matrix.shape)
+                np.matmul(self.inputs[i].transpose(1, 2, 0), z_bar.transpose(1, 0, 2), out=block)
             if i > 0:
-                y_bar = _flat(z_bar).dot(self.layers[i][0].T).reshape(self.inputs[i].shape)
-                z_bar = tanh_backward(y_bar, self.slopes[i - 1], self.axes)
-
-    def gradient(self, cotangent: Array) -> Array:
-        """The gradient of sum(cotangent * derivatives) in the weights."""
-        pieces, ones = [], np.ones(cotangent.shape[1], self.seed.dtype)
-        for inputs, z_bar in self.backward(cotangent):
-            pieces += [ones @ z_bar[0], (_flat(inputs).T @ _flat(z_bar)).ravel()]
-        return np.concatenate(pieces[::-1], dtype=float)
-
-    def jacobian(self, cotangent: Array) -> Array:
-        """The same, left unsummed: one row for each point."""
-        pieces = []
-        for inputs, z_bar in self.backward(cotangent):
-            outer = inputs.transpose(1, 2, 0) @ z_bar.transpose(1, 0, 2)
-            pieces += [z_bar[0], outer.reshape(len(outer), -1)]
-        return np.concatenate(pieces[::-1], axis=1, dtype=float)
+                y_bar = _flat(z_bar).dot(matrix.T.copy()).reshape(self.inputs[i].shape)
+                z_bar, end = activate_backward(y_bar, self.slopes[i - 1], self.splits), start
+        return gradient
 
 
-def tanh_forward(z: Array, axes: list[list[int]]) -> tuple[Array, Array]:
-    """The series of y = tanh z and d = 1 - y². Results are written in place, to spare copies."""
-    y, d = np.empty_like(z), np.empty_like(z)
-    np.tanh(z[0], out=y[0])
-    np.subtract(1, y[0] * y[0], out=d[0])
-    minus_2y = -2 * y[0]
-    for at in axes:  # at[k] is the row of coefficient k
-        for k in range(1, len(at)):
-            np.multiply(z[at[k]], d[0], out=y[at[k]])
-            for j in range(1, k):
-                y[at[k]] += j / k * z[at[j]] * d[at[k - j]]
-            np.multiply(minus_2y, y[at[k]], out=d[at[k]])
-            for j in range(1, k):
-                d[at[k]] -= y[at[j]] * y[at[k - j]]
+def activate(z: Array, splits: Splits, sine: bool) -> tuple[Array, Array]:
+    """The series of y = f(z) and d = f'(z). Results are written in place, to spare copies."""
+    reread = sine or any(len(split) > 2 for split in splits)  # if not, y can take the place of z
+    y, d, scratch = np.empty_like(z) if reread else z, np.empty_like(z), np.empty_like(z[0])
+    if sine:
+        np.sin(z[0], out=y[0])
+        np.cos(z[0], out=d[0])
+    else:  # tanh z = 1 - 2 / (exp(2z) + 1), and NumPy's exp takes half the time of its tanh
+        with np.errstate(over="ignore"):
+            np.exp(np.add(z[0], z[0], out=scratch), out=scratch)
+        scratch += 1
+        np.subtract(1, np.divide(2, scratch, out=scratch), out=y[0])
+        np.subtract(1, np.square(y[0], out=scratch), out=d[0])
+    for a, split in enumerate(splits[1:], 1):
+        chain = [(b, rest, share) for b, rest, share in split if share]
+        _sum_of_products(z, d, chain, y[a], scratch)
+        if sine:
+            _sum_of_products(z, y, [(b, rest, -share) for b, rest, share in chain], d[a], scratch)
+        else:
+            pairs = [(b, rest, -1.0 if b == rest else -2.0) for b, rest, _ in split if b <= rest]
+            _sum_of_products(y, y, pairs, d[a], scratch)
     return y, d
 
 
-def tanh_backward(bar: Array, d: Array, axes: list[list[int]]) -> Array:
-    """Turn y_bar into z_bar in place. Row j needs only rows k >= j, so go upwards."""
-    bar[0] *= d[0]
-    for at in axes:
-        for j in range(len(at)):
-            if j > 0:
-                bar[at[j]] *= d[0]
-            for k in range(j + 1, len(at)):
-                bar[at[j]] += bar[at[k]] * d[at[k - j]]
+def activate_backward(bar: Array, d: Array, splits: Splits) -> Array:
+    """Turn y_bar into z_bar in place. Row a hands its share to the lower rows, then is scaled."""
+    scratch = np.empty_like(d[0])
+    for a, split in enumerate(splits):
+        for b, rest, _ in split[:-1]:
+            bar[b] += np.multiply(bar[a], d[rest], out=scratch)
+        bar[a] *= d[0]
     return bar
+
+
+def _sum_of_products(
+    p: Array, q: Array, terms: list[tuple[int, int, float]], out: Array, scratch: Array
+) -> None:
+    for count, (i, j, factor) in enumerate(terms):
+        target = np.multiply(p[i], q[j], out=scratch if count else out)
+        if factor != 1:
+            target *= factor
+        if count:
+            out += target
 
 
 @cache
@@ -130,8 +174,8 @@ def _flat(signal: Array) -> Array:
 
 
 @primitive
-def _traced(weights: Array, series: Series) -> Array:
+def _traced(weights: Array, series: Series) -> tuple[Array, ...]:
     return series.forward(weights)
 
 
-defvjp(_traced, lambda _result, _weights, series: series.gradient)
+defvjp(_traced, lambda _result, _weights, series: series.backward)

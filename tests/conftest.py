@@ -1,12 +1,9 @@
 import autograd.numpy as np
 import pytest
-from threadpoolctl import threadpool_limits
-
-import bplpinn
-import pdes
-from pinnkit.model import model_of
-from pinnkit.region import first_region
-from pinnkit.settings import settings_for
+from pinnkit.cli import compare
+from pinnkit.running import setup
+from pinnkit.running.members import Member
+from pinnkit.running.settings import settings_for
 
 # A whole run in a second or two.
 SMALL = dict(
@@ -34,11 +31,24 @@ def solve(problem, **changes):
     return bplpinn.solve(problem, **SMALL | changes)
 
 
-def beginning(problem, **changes):
-    """A small model and its first region."""
+def prepared(problem, **changes):
     choices = {name: value for name, value in (SMALL | changes).items() if name != "jobs"}
-    model = model_of(problem, settings_for(problem, **choices))
-    return model, first_region(model, np.random.default_rng(0))
+    settings = settings_for(problem, **choices)
+    return setup.prepare(problem, settings), settings
+
+
+def beginning(problem, **changes):
+    """A small member, its first region, and its first weights."""
+    made, settings = prepared(problem, **changes)
+    region, chains = setup.beginning(made, settings)
+    member = Member(made.problem, made.network, settings, made.steepness, made.swing, made.noises)
+    return member, region, chains.draws[0, 0]
+
+
+def accuracy(solution, exact):
+    """The relative error, and the share of points in the band."""
+    mean, sd, truth = compare(solution, exact)
+    return np.linalg.norm(mean - truth) / np.linalg.norm(truth), np.mean(abs(mean - truth) < 2 * sd)
 
 
 @pytest.fixture(scope="session")

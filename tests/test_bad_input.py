@@ -1,21 +1,28 @@
 import math
+from dataclasses import replace
 
 import autograd.numpy as np
 import numpy
 import pytest
-from conftest import rod, solve
+import scipy.special
+from autograd.extend import defvjp, primitive
+from autograd.scipy import special
+from scipy import stats
+from conftest import prepared, rod, solve
+from pinnkit.conditions import conditions_of
 
 import bplpinn
 import pdes
 from pinnkit import ends
-from pinnkit.conditions import conditions_of
 
 DATA = pdes.Measurements([0.5], [0.5], [1], 0.1)
+WRONG = primitive(lambda u: u**2)
+defvjp(WRONG, lambda _, u: lambda g: g * u)
 
 
 @pytest.fixture(autouse=True)
 def no_training(monkeypatch):
-    def refuse(*_):
+    def refuse(*_, **__):
         raise InterruptedError("training began")
 
     monkeypatch.setattr(bplpinn, "grow", refuse)
@@ -31,7 +38,24 @@ def no_training(monkeypatch):
         ({"residual": lambda u, u_t: u_t if u > 0 else u}, "np.where"),
         ({"residual": lambda u, u_t: u_t - np.mean(u)}, "different points"),
         ({"residual": lambda u, u_t: u_t - np.roll(u, 2)}, "different points"),
-        ({"residual": lambda u_t, u_xt: u_t - u_xt}, "'u_xt'.*u_xx"),
+        ({"residual": lambda u_t, u_yy: u_t - u_yy}, "'u_yy'.*u_xx"),
+        ({"residual": lambda u_t, u_xxxxx: u_t - u_xxxxx}, "order 4"),
+        ({"residual": lambda u, u_t: u_t - WRONG(u)}, "finite differences"),
+        ({"initial": ([0, 1, 0.5], [1, 2, 3])}, "row 2 is unsorted"),
+        ({"initial": ([0, 0.5, 0.5, 1], [1, 2, 3, 4])}, "row 2 is repeated"),
+        ({"initial": ([0, 0.5, 1], [1, None, 3])}, "NaN or infinite in row 1"),
+        ({"initial": ([0, 0.5, 1], [1, 3])}, "3 xs but 2 values"),
+        ({"initial": ([0, 0.5], [1, 3])}, "not all of x"),
+        ({"t": None}, "steady"),
+        ({"top": lambda u: u}, "ends of y"),
+        ({"unknowns": {"D": stats.poisson(3)}, "measurements": DATA}, "discrete"),
+        ({"unknowns": {"D": stats.multivariate_normal([0, 0])}, "measurements": DATA}, "multivariate"),
+        ({"unknowns": {"D": stats.norm([0, 1])}, "measurements": DATA}, "several"),
+        ({"unknowns": {"D": stats.lognorm(-1)}, "measurements": DATA}, "invalid"),
+        ({"unknowns": {"D": stats.norm}, "measurements": DATA}, "frozen"),
+        ({"measurements": pdes.Measurements(0.5, 0.5, 1, "s")}, "needs a prior"),
+        ({"measurements": pdes.Measurements(t=0.5, u=1, noise=1)}, "axes: x, t"),
+        ({"measurements": [DATA, pdes.Measurements(0.5, [0, 7], [1, 1], 1)]}, r"row 1 of measurements.1"),
         ({"residual": lambda u_t: np.sum(u_t)}, "wrong shape"),
         ({"residual": lambda u_t: u_t[:, None]}, "wrong shape"),
         ({"residual": lambda u, u_t: u_t == u}, "wrong shape or type"),
@@ -64,6 +88,54 @@ def no_training(monkeypatch):
 def test_a_bad_problem_is_refused_with_its_cause(change, cause):
     with pytest.raises(ValueError, match=cause):
         solve(rod(**change))
+
+
+@pytest.mark.parametrize(
+    "faulty, advice, mended",
+    [
+        (lambda u: math.sin(u), "autograd.numpy, not math", lambda u: np.sin(u)),
+        (lambda u: math.erf(u), "autograd.scipy.special", lambda u: special.erf(u)),
+        (lambda u: numpy.where(u > 0, u, 0), "in place of plain numpy", lambda u: np.where(u > 0, u, 0)),
+        (lambda u: numpy.interp(u, [0, 1], [0, 2]), "use a formula", lambda u: 2 * np.clip(u, 0, 1)),
+        (lambda u: np.interp(u, [0, 1], [0, 2]), "rewrite it", lambda u: 2 * np.clip(u, 0, 1)),
+        (lambda u: scipy.special.dawsn(u), "has no derivative|if it has", lambda u: u / (1 + u * u)),
+        (lambda u: u if u > 0 else 0, "np.where", lambda u: np.where(u > 0, u, 0)),
+        (lambda u: max(u, 0), "np.maximum", lambda u: np.maximum(u, 0)),
+    ],
+)
+def test_the_advice_fits_the_fault_and_cures_it(faulty, advice, mended):
+    with pytest.raises(ValueError, match=advice):
+        solve(rod(residual=lambda u, u_t: u_t - faulty(u)))
+    with pytest.raises(InterruptedError):
+        solve(rod(residual=lambda u, u_t: u_t - mended(u)))
+
+
+LORENZ, PLATE, PULSE = pdes.lorenz(), pdes.heat_2d(), pdes.schroedinger()
+
+
+@pytest.mark.parametrize(
+    "problem, change, cause",
+    [
+        (LORENZ, {"residual": LORENZ.residual[:2]}, "2 residual.s. for 3 field"),
+        (LORENZ, {"residual": [*LORENZ.residual[:2], lambda c_t, d: c_t - d]}, "'d'.*a, b, c"),
+        (LORENZ, {"residual": [*LORENZ.residual[:2], lambda c_t, c_x: c_t - c_x]}, "'c_x'"),
+        (LORENZ, {"initial": {"a": 1, "b": 1}}, "initial value of 'c' is missing"),
+        (LORENZ, {"initial": {"a": 1, "b": 1, "c": 1, "z": 1}}, "'z', which is not among"),
+        (LORENZ, {"initial": 1}, "dict"),
+        (LORENZ, {"fields": ("a", "b", "a_t")}, "clashes"),
+        (LORENZ, {"fields": ("a", "b", "t")}, "clashes"),
+        (LORENZ, {"fields": ("a", "b", "b")}, "clashes"),
+        (LORENZ, {"left": lambda a: a}, "ends of x"),
+        (LORENZ, {"measurements": pdes.Measurements(t=1, u=1, noise=1)}, "field="),
+        (PLATE, {"top": None}, "add to top"),
+        (PLATE, {"residual": lambda u_t, u_zz: u_t - u_zz}, "no third axis"),
+        (PLATE, {"residual": lambda u_xx, u_yy: u_xx + u_yy}, "steady"),
+        (PULSE, {"periodic": (), "left": lambda u: u, "right": [lambda u: u, lambda v: v]}, "2 .* left"),
+    ],
+)
+def test_a_bad_system_or_plate_is_refused_with_its_cause(problem, change, cause):
+    with pytest.raises(ValueError, match=cause):
+        solve(replace(problem, **change))
 
 
 @pytest.mark.parametrize(
@@ -111,6 +183,7 @@ def test_bad_measurements_are_refused(arguments, cause):
         ({"target_acceptance": 1}, "below 1"),
         ({"scaled": "no"}, "True or False"),
         ({"jobs": 0}, "jobs"),
+        ({"max_seconds": -1}, "max_seconds"),
         ({"resume": True}, "no run to resume"),
         ({"collocation_points": 10**9}, "limit"),
         ({"layers": 10**9}, "limit"),
@@ -122,24 +195,6 @@ def test_bad_measurements_are_refused(arguments, cause):
 def test_a_bad_setting_is_refused_with_its_cause(change, cause):
     with pytest.raises(ValueError, match=cause):
         solve(rod(), **change)
-
-
-@pytest.mark.parametrize(
-    "change",
-    [
-        {"initial": 1},
-        {"right": lambda u_x: u_x},
-        {"initial": lambda x: x, "left": None, "right": None, "periodic": ("u", "u_x")},
-    ],
-)
-def test_a_start_that_contradicts_its_boundary_gets_a_warning(change):
-    with pytest.warns(UserWarning, match="contradicts"), pytest.raises(InterruptedError):
-        solve(rod(**change))
-
-
-@pytest.mark.parametrize("system", [pdes.diffusion(10), pdes.allen_cahn(), pdes.burgers()])
-def test_built_in_systems_get_no_warning(system):
-    assert ends.contradictions(system) + ends.missing_conditions(system) == []
 
 
 @pytest.mark.parametrize(
@@ -159,12 +214,5 @@ def test_built_in_systems_get_no_warning(system):
 )
 def test_each_end_needs_its_own_conditions(residual, left, right, lacking):
     walls = [lambda u: u, lambda u_x: u_x]
-    messages = ends.missing_conditions(
-        rod(residual=residual, left=walls[:left], right=walls[:right])
-    )
+    messages = prepared(rod(residual=residual, left=walls[:left], right=walls[:right]))[0].faults
     assert [message.split()[-1] for message in messages] == [f"{side}." for side in lacking]
-
-
-def test_a_ring_joins_every_derivative_below_the_equations_order():
-    ring = rod(residual=lambda u_t, u_xxx: u_t + u_xxx, left=None, right=None, periodic=("u", "u"))
-    assert [c.needs for c in conditions_of(ring)[2:]] == [("u",), ("u_x",), ("u_xx",)]

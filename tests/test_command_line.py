@@ -4,16 +4,18 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import SMALL
+from conftest import SMALL, solve
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 import bplpinn
-from pinnkit import plots
+import pdes
+from pinnkit import cli, plots
 
 FLAGS = ["--system", "reaction", "--rho", "2"]
 FLAGS += [f"--{name.replace('_', '-')}={value}" for name, value in SMALL.items()]
@@ -68,6 +70,43 @@ def test_a_bad_flag_ends_with_one_line(flags, cause, capsys):
     assert os.listdir() == ["file"]
 
 
+def test_folders_with_gaps_and_runs_that_start_together(tmp_path):
+    for name in ("reaction-3", "reaction-10", "reaction-diffusion-99", "reaction-x"):
+        Path("runs", name).mkdir(parents=True)
+    with ThreadPoolExecutor(8) as pool:
+        made = set(pool.map(cli._new_folder, ["reaction"] * 8))
+    assert made == {Path(f"runs/reaction-{n}") for n in range(11, 19)}
+    quick = [*FLAGS, "--iterations=1", "--no-last-run", "--quiet"]
+    for name, seed in (("reaction-3", 1), ("reaction-10", 2)):
+        bplpinn.main([*quick, f"--out=runs/{name}", f"--seed={seed}"])
+    assert bplpinn.main([*quick, "--resume", "--seed=2"]) == 3
+
+
+def test_a_tilde_means_home(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    assert bplpinn.main([*FLAGS, "--out=~/here", "--max-seconds=0.001", "--quiet"]) == 3
+    bplpinn.load("~/here").save("~/copy.npz")
+    assert os.listdir() == ["home"] and sorted(os.listdir("home")) == ["copy.npz", "here"]
+
+
+def test_help_is_short_and_help_all_has_every_setting(capsys):
+    for flag, shown in (("--help", False), ("--help-all", True)):
+        with pytest.raises(SystemExit):
+            bplpinn.main([flag])
+        text = capsys.readouterr().out
+        assert "--seed" in text and ("--jitter" in text) == shown
+
+
+@pytest.mark.parametrize("system, panels", [("oscillator", 3), ("schroedinger", 8), ("heat-2d", 9)])
+def test_each_shape_gets_its_own_picture(system, panels):
+    quick = ["--iterations=1", "--no-last-run", "--first-steps=2", "--no-withdraw", "--quiet"]
+    assert bplpinn.main([*FLAGS[4:], *quick, f"--system={system}", "--out=here"]) == 3
+    solution, exact = bplpinn.load("here"), cli.SYSTEMS[system]().exact
+    figure = plots.overview(solution, exact)
+    assert sum(bool(ax.get_title()) for ax in figure.axes) == panels
+    assert plots.band(solution, 0.5, exact, Figure().add_subplot(), field="u").has_data()
+
+
 def members(group):
     table = subprocess.check_output(["ps", "-A", "-o", "pgid=,stat="], text=True).splitlines()
     return [row for row in map(str.split, table) if int(row[0]) == group and row[1][0] != "Z"]
@@ -101,7 +140,7 @@ def test_a_stopped_run_leaves_no_workers_and_resumes_to_the_same_result(how):
     assert not bplpinn.load("broken/run.npz").finished
     assert bplpinn.main([*flags, "--out=broken", "--resume"]) == 0
     assert bplpinn.main([*flags, "--out=whole"]) == 0
-    broken, whole = (bplpinn.load(f"{name}/run.npz").ensemble.draws for name in ("broken", "whole"))
+    broken, whole = (bplpinn.load(f"{name}/run.npz").chains.draws for name in ("broken", "whole"))
     assert np.array_equal(broken, whole)
 
 

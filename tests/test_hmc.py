@@ -1,5 +1,8 @@
 import autograd.numpy as np
 import pytest
+from autograd.extend import defvjp, primitive
+from autograd.numpy import tanh
+from joblib import parallel_config
 from scipy.signal import lfilter
 
 import hmc
@@ -86,7 +89,8 @@ def test_a_hole_in_the_density_is_counted_and_avoided(sampler, hole):
     def half_normal(q):
         return normal(q) + (0.0 if q[0] > 0 else hole)
 
-    run = hmc.sample(half_normal, [1.0], 800, 200, 1, sampler=sampler, steps=4)
+    with pytest.warns(UserWarning, match="diverged"):
+        run = hmc.sample(half_normal, [1.0], 800, 200, 1, sampler=sampler, steps=4)
     assert run.draws.min() > 0 and run.divergences[0] > 0 and 0.01 < run.step_size[0] < 5
     assert run.draws.mean() == pytest.approx(np.sqrt(2 / np.pi), abs=0.17)
 
@@ -99,6 +103,37 @@ def test_nuts_stops_at_its_last_doubling_if_it_never_turns():
 def test_a_seed_fixes_the_draws_whatever_the_jobs():
     one, two = (hmc.sample(lambda q: -np.sum(q**2), [0], 20, 20, 2, jobs=n).draws for n in (1, 2))
     assert np.array_equal(one, two) and not np.array_equal(one[0], one[1])
+
+
+def test_nuts_draws_on_a_normal_are_better_than_independent():
+    """Choosing evenly along the trajectory gives only about half an independent draw each."""
+    run = hmc.sample(normal, np.zeros(20), 500, 150, 2, sampler="nuts", mass=1)
+    assert np.median(hmc.ess(run.draws)) > 1000
+
+
+def test_nuts_sees_a_turn_that_hides_between_two_halves():
+    """With this step, 16 states go once round a normal's orbit, and the ends alone show no turn."""
+    options = dict(sampler="nuts", step_size=0.42, jitter=0, mass=1)
+    start = np.random.default_rng(0).normal(size=200)
+    assert hmc.sample(normal, start, 30, 0, 1, **options).gradients[0] < 30 * 16
+
+
+def test_a_stuck_chain_gets_a_warning():
+    with pytest.warns(UserWarning, match="stuck"):
+        assert hmc.sample(normal, [1.0], 20, 0, 1, step_size=5, steps=1, mass=1, jitter=0).stuck
+
+
+@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
+def test_bare_and_home_made_autograd_functions_reach_the_workers(backend):
+    cube = primitive(lambda q: q**3)
+    defvjp(cube, lambda _, q: lambda g: 3 * g * q**2)
+
+    def density(q):
+        return -np.sum(q * q + tanh(q) + tanh(cube(q)) / 9)
+
+    with parallel_config(backend=backend):
+        one, two = (hmc.sample(density, [0], 10, 10, 2, steps=2, jobs=n).draws for n in (1, 2))
+    assert np.array_equal(one, two)
 
 
 def autoregressive(rho, shift=0.0):

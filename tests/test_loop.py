@@ -1,120 +1,109 @@
+import sys
 import threading
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from conftest import beginning, rod, solve
+from autograd.numpy import tanh
+from conftest import accuracy, rod, solve
+from joblib import Parallel, delayed
 from joblib.parallel import ThreadingBackend, parallel_config
 from scipy.spatial.distance import cdist
 
+import bayes_pinn
 import bplpinn
+import hmc
 import pdes
-from pinnkit import ensembles
-from pinnkit.cli import relative_l2
-from pinnkit.diagnostics import FRESH_POINTS, Probe
-from pinnkit.ensembles import Ensemble
-from pinnkit.network import Network
-from pinnkit.settings import METHODS, Settings, settings_for
+from bayes_pinn import Network
+from pinnkit.running.settings import METHODS, Settings, settings_for
 
 
 def test_the_kd_tree_equals_brute_force():
-    model, region = beginning(pdes.reaction(), active_radius=0.1, boundary_radius=0.15)
-    region = replace(region, labels=np.where(np.arange(150) % 9, np.nan, 1.0))
+    region = bayes_pinn.scatter(pdes.reaction(), np.random.default_rng(0), 150)
+    region = replace(region, labels=np.where(np.arange(150)[:, None] % 9, np.nan, 1.0))
     known, extent = region.known()[0], np.array([2 * np.pi, 1])
-    table = cdist(region.collocation / extent, known / extent)
-    distance, index = bplpinn.nearest(model, region.collocation, known)
+    table = cdist(region.points["interior"] / extent, known / extent)
+    distance, index = bplpinn.nearest(region.points["interior"], known, region.lengths)
     assert distance == pytest.approx(table.min(axis=1))
     assert np.array_equal(index, table.argmin(axis=1))
-    active = bplpinn.activate(model, region)
-    assert np.array_equal(active.active, table.min(axis=1) < 0.1) and not active.active.all()
-    outer = cdist(region.boundary / extent, known / extent).min(axis=1)
-    assert np.array_equal(active.boundary_active, outer < 0.15)
+    active = bplpinn.activate(region, 0.1, 0.15).active
+    assert np.array_equal(active["interior"], distance < 0.1) and not active["interior"].all()
+    outer = cdist(region.points["right"] / extent, known / extent).min(axis=1)
+    assert np.array_equal(active["right"], outer < 0.15)
 
 
-def scene(t=0.04, slopes=(0.0, 0.1, 0.5), bias=0.0, acceptance=0.6, active=True, **changes):
+def labelled(t=0.04, slopes=(0.0, 0.1, 0.5), bias=0.0, acceptance=0.6, active=True, had=np.nan, average=np.median):
     """One candidate at time t, u = 0 at the start, and draws u = slope * t + bias."""
-    paper = dict(preset="paper", label_radius=0.05, collocation_points=1)
-    model, region = beginning(rod(initial=0), **paper | changes)
-    region = replace(region, collocation=np.array([[0.0, t]]), active=np.array([active]))
+    region = bayes_pinn.scatter(rod(initial=0), np.random.default_rng(0), 1)
+    points, flags = {**region.points, "interior": np.array([[0.0, t]])}, {"interior": np.array([active])}
+    region = replace(region, points=points, active=flags, labels=np.array([[had]]))
     draws = np.array([[[0.0, slope, bias] for slope in slopes]])
-    ensemble = Ensemble(draws, np.array([acceptance]), *np.zeros((3, 1)))
-    return replace(model, network=Network((2, 1))), region, ensemble
+    chains = hmc.Run(draws, np.array([acceptance]), *np.zeros((3, 1)))
+    region, counts = bplpinn.label(Network((2, 1), lambda p: p), region, chains, 0.05, 1e-3, 2e-4, average)
+    return region.labels[0, 0], list(counts.values())
 
 
 def test_a_point_that_passes_all_tests_gets_the_median_or_the_mean():
-    assert bplpinn.label(*scene()).labels == pytest.approx([0.004])
-    assert bplpinn.label(*scene(label="mean")).labels == pytest.approx([0.008])
+    assert labelled() == (pytest.approx(0.004), [1, 0, 0])
+    assert labelled(average=np.mean)[0] == pytest.approx(0.008)
 
 
 @pytest.mark.parametrize(
-    "change, verdicts",
+    "change, counts",
     [
-        ({"t": 0.06}, [False, True, True]),
-        ({"t": 0.05}, [False, True, True]),
-        ({"bias": 0.0011}, [True, False, True]),
-        ({"bias": -0.0011}, [True, False, True]),
-        ({"slopes": (-0.5, 0.5)}, [True, True, False]),
-        ({"slopes": (0.1, 0.1), "acceptance": 0.0}, [True, True, True]),
-        ({"active": False}, [True, True, True]),
+        ({"t": 0.06}, [0, 0, 0]),
+        ({"t": 0.05}, [0, 0, 0]),
+        ({"bias": 0.0011}, [1, 1, 0]),
+        ({"bias": -0.0011}, [1, 1, 0]),
+        ({"slopes": (-0.5, 0.5)}, [1, 0, 1]),
+        ({"acceptance": 0.0}, [0, 0, 0]),
+        ({"slopes": (0.1, 0.1)}, [0, 0, 0]),
+        ({"active": False}, [0, 0, 0]),
     ],
-    ids=["far", "at the radius", "too high", "too low", "disagreed", "stuck", "inactive"],
+    ids=["far", "at the radius", "too high", "too low", "disagreed", "stuck", "frozen", "inactive"],
 )
-def test_each_reason_alone_vetoes_a_label(change, verdicts):
-    assert [bool(flags[0]) for flags in bplpinn.trusted(*scene(**change))] == verdicts
-    assert not bplpinn.label(*scene(**change)).labelled.any()
+def test_each_reason_alone_vetoes_a_label(change, counts):
+    label, found = labelled(**change)
+    assert np.isnan(label) and found == counts
 
 
 def test_a_label_is_fixed_once_set():
-    model, region, ensemble = scene()
-    region = replace(region, labels=np.array([0.0085]))
-    assert bplpinn.label(model, region, ensemble).labels == [0.0085]
+    assert labelled(had=0.0085)[0] == 0.0085
 
 
-@pytest.mark.parametrize(
-    "label, failure, kept", [(0.008, 0.05, True), (0.008, 0.03, False), (0.02, 0.05, False)]
-)
-def test_a_label_is_withdrawn_if_stale_or_after_the_equation_failed(label, failure, kept):
-    model, region, ensemble = scene(withdraw=True)
-    probe = Probe(np.array([[0.5, 0.01], [0.5, failure]]), np.array([0.0, FRESH_POINTS]))
-    revised = bplpinn.revise(model, replace(region, labels=np.array([label])), ensemble, probe, 1)
-    assert revised.labelled[0] == kept
-    assert revised.collocation[revised.added].tolist() == [[0.5, failure]]
+def test_grow_solves_reaction_and_its_variance_test_refuses_points():
+    problem, (x, t) = pdes.reaction(5), np.random.default_rng(0).random((2, 1000)) * [[6], [1]]
+    steps = list(bplpinn.grow(problem, seed=0))
+    (mean, sd), truth = steps[-1].predict(x, t), problem.exact(x, t)
+    assert np.linalg.norm(mean - truth) < 5e-3 * np.linalg.norm(truth) and sd.shape == (1000,)
+    assert steps[-1].region.covered and sum(step.counts["disagreed"] for step in steps) > 0
 
 
-@pytest.mark.parametrize(
-    "shares, stops",
-    [
-        ([0.0] * 5, False),
-        ([0.0] * 6, True),
-        ([0.3] + [0.305] * 6, True),
-        (np.arange(20) / 100, False),
-        ([0.3] + [0.2] * 6, False),
-        ([0.3] + [0.2] * 12, True),
-        ([0.3] + [0.25, 0.02] * 6, False),
-        ([0.3] + [0.25, 0.02] * 6 + [0.25], True),
-        ([0.3] + [0.1] * 23, False),
-        ([0.3] + [0.1] * 24, True),
-        ([0.6, 0.3, 0.0, 0.1, 0.2, 0.3, 0.4, 0.5], False),
-    ],
-)
-def test_a_stalled_front_ends_the_run(shares, stops):
-    history = [{"labelled": share} for share in shares]
-    assert bplpinn.should_stop(Settings(), beginning(rod())[1], history) == stops
+def test_grow_runs_nothing_from_pinnkit():
+    files = set()
+    sys.setprofile(lambda frame, *_: files.add(frame.f_code.co_filename))
+    try:
+        spring = pdes.Problem(lambda u, u_tt: u_tt + u, 1, t=(0, 1), initial_rate=0)
+        mean, _ = next(bplpinn.grow(spring)).predict(t=0.1)
+    finally:
+        sys.setprofile(None)
+    assert mean == pytest.approx(np.cos(0.1), abs=1e-3)
+    assert hmc.__file__ in files and not [name for name in files if "pinnkit" in name]
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_each_method_solves_a_small_problem_and_only_pl_counts_labels(method, monkeypatch):
-    counted, real = [], ensembles.posterior_of
+    counted, real = [], bayes_pinn.posterior_of
 
-    def spy(*arguments, **terms):
-        posterior = real(*arguments, **terms)
-        counted.append(any(c.name == "data" for site in posterior.sites for c, _ in site.terms))
+    def spy(*arguments):
+        posterior = real(*arguments)
+        counted.append(len(posterior.terms[0].sigma) > 1)
         return posterior
 
-    monkeypatch.setattr(ensembles, "posterior_of", spy)
+    monkeypatch.setattr(bayes_pinn, "posterior_of", spy)
     solution = solve(rod(), method=method)
     assert solution.converged and solution.warnings == []
-    assert relative_l2(solution, rod().exact) < 2e-3
+    assert accuracy(solution, rod().exact)[0] < 2e-3
     assert any(counted) == (method in ("bayes-pl", "ensemble-pl"))
     assert not counted[-1]  # the error bars never rest on labels
 
@@ -145,8 +134,8 @@ def test_a_seed_fixes_the_result_whatever_the_jobs_and_the_truth(solved):
         raise AssertionError("the solver looked at the true solution")
 
     again = solve(rod(exact=unseen), jobs=2)
-    assert np.array_equal(again.ensemble.draws, solved.ensemble.draws)
-    assert not np.array_equal(solve(rod(), seed=1).ensemble.draws, solved.ensemble.draws)
+    assert np.array_equal(again.chains.draws, solved.chains.draws)
+    assert not np.array_equal(solve(rod(), seed=1).chains.draws, solved.chains.draws)
 
 
 def test_a_problem_that_cannot_travel_is_told_to_use_one_job():
@@ -164,6 +153,21 @@ def test_one_job_stays_in_this_process_whatever_joblibs_back_end():
         assert len(solve(rod(), iterations=1, last_run=False).history) == 1
 
 
+@pytest.mark.parametrize("config", [{"backend": "threading"}, {"backend": "multiprocessing"}, {"prefer": "threads"}])
+def test_any_back_end_gives_the_same_run_even_with_a_bare_autograd_function(config):
+    problem = rod(residual=lambda u, u_t, u_xx: u_t - 0.1 * u_xx + tanh(u))
+    short = dict(iterations=1, last_run=False, first_steps=5, withdraw=False)
+    with parallel_config(**config):
+        one, two = (solve(problem, **short, jobs=jobs).chains.draws for jobs in (1, 2))
+    assert np.array_equal(one, two)
+
+
+def test_runs_in_several_threads_do_not_disturb_each_other():
+    short = dict(iterations=1, last_run=False, first_steps=3, withdraw=False, derivatives="nested")
+    runs = Parallel(2, backend="threading")(delayed(solve)(rod(), **short) for _ in range(2))
+    assert np.array_equal(runs[0].chains.draws, runs[1].chains.draws)
+
+
 def test_predict_broadcasts_and_warns_outside_the_domain(solved):
     mean, sd = solved.predict(np.linspace(0, 1, 50)[:, None], np.linspace(0, 1, 60))
     assert mean.shape == sd.shape == (50, 60)
@@ -175,7 +179,7 @@ def test_predict_broadcasts_and_warns_outside_the_domain(solved):
 
 def test_the_paper_preset_is_the_papers():
     s = settings_for(pdes.diffusion(10), preset="paper")
-    assert Network((2, *[s.width] * s.layers, 1)).size == 7851
+    assert Network((2, *[s.width] * s.layers, 1), abs).size == 7851
     assert (s.initial_points, s.collocation_points, s.boundary_points) == (256, 1000, 100)
     assert (s.sigma_prior, s.sigma_initial, s.sigma_boundary) == (5, 1e-3, 1e-3)
     assert (s.sigma_label, s.sigma_pde, s.label_variance) == (5e-3, 1e-2, 2e-4)

@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from conftest import rod
 from joblib import Parallel, delayed
 
 import pdes
+from bayes_pinn import initial_values
 
 SYSTEMS = [
     pdes.reaction(7),
@@ -43,6 +47,50 @@ def test_reaction_diffusion_matches_independent_solvers(d, values):
 
 def test_every_system_can_be_sent_to_a_worker():
     assert Parallel(2)(delayed(getattr)(p, "name") for p in SYSTEMS) == [p.name for p in SYSTEMS]
+
+
+@pytest.mark.parametrize(
+    "problem", [pdes.oscillator(), pdes.lorenz(), pdes.schroedinger(), pdes.heat_2d()], ids=lambda p: p.name
+)
+def test_the_reference_of_each_other_shape_meets_its_equations_and_start(problem):
+    exact = problem.exact if isinstance(problem.exact, dict) else {"u": problem.exact}
+    box, h = np.array(list(problem.domain.values())), 1e-4
+    points = box[:, 0] + np.ptp(box, axis=1) * np.random.default_rng(0).uniform(0.3, 0.7, (50, len(box)))
+
+    def value(name, points):
+        field, orders = problem.derivative(name)
+        if not any(orders):
+            return exact[problem.fields[field]](*points.T)
+        step, lower = h * np.eye(len(box))[np.argmax(orders)], name[:-1].rstrip("_")
+        return (value(lower, points + step) - value(lower, points - step)) / (2 * h)
+
+    for c in (c for c in problem.conditions if c.place in ("interior", "initial")):
+        at = points if c.place == "interior" else points * (np.arange(len(box)) < len(box) - 1)
+        values = dict(zip(problem.domain, at.T, strict=True))
+        values |= {name: value(name, at) for name in c.needs if name not in values}
+        most = 5e-3 if problem.name == "schroedinger" else 1e-5  # its table misses the finest ripples
+        assert abs(c(values)).max() < most * max(1, *(abs(v).max() for v in values.values()))
+
+
+def test_a_measured_profile_is_followed_smoothly_and_a_step_without_overshoot():
+    xs, grid = np.linspace(0, 1, 11), np.linspace(0, 1, 101)[:, None] * [1, 0]
+    smooth = initial_values(rod(initial=(list(xs), np.sin(np.pi * xs))), grid)[:, 0]
+    assert smooth == pytest.approx(np.sin(np.pi * grid[:, 0]), abs=3e-4)
+    step = initial_values(rod(initial=(xs, xs > 0.45)), grid)
+    assert (step.min(), step.max()) == pytest.approx((0, 1))
+
+
+def test_an_initial_function_on_a_rectangle_takes_its_axes_by_name_or_in_order():
+    for initial, value in ((lambda y, x: x - y, -1), (lambda y: y, 3), (lambda a, b: a - b, -1)):
+        plate = replace(pdes.heat_2d(), initial=initial)
+        assert initial_values(plate, np.array([[2.0, 3.0, 0.0]])) == value
+
+
+def test_a_ring_joins_every_derivative_below_the_equations_order():
+    ring = rod(residual=lambda u_t, u_xxx: u_t + u_xxx, left=None, right=None, periodic=("u", "u"))
+    assert [c.needs for c in ring.conditions[2:]] == [("u",), ("u_x",), ("u_xx",)]
+    tube = replace(pdes.heat_2d(), bottom=None, top=None, periodic="u")
+    assert [(c.place, *c.needs) for c in tube.conditions if c.periodic] == [("bottom", "u"), ("bottom", "u_y")]
 
 
 def test_the_burgers_shock_has_its_published_slope():

@@ -1,68 +1,91 @@
+"""What happens when a network tangles itself, the equation fails, or the front gets nowhere."""
+
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from conftest import beginning, rod
 
+import bayes_pinn
 import bplpinn
-from pinnkit import ensembles
-from pinnkit.network import Network, mlp
-from pinnkit.posterior import posterior_of
+import pdes
+from bayes_pinn import Network
+from pinnkit.safeguards import points, progress
+
+FLAT = rod(t=(0, 0.5))  # short enough that its clock is not stretched
+
+
+def truth(at):
+    return 2 * FLAT.exact((at[:, :1] + 1) / 2, at[:, 1:] / 2) - 1  # in natural units, nearly
 
 
 def halfway(shift=0.0, **changes):
-    """The rod, labelled up to t = 0.5 with the true solution plus `shift`."""
-    model, region = beginning(rod(), **changes)
-    x, t = region.collocation.T
-    labels = np.where(t < 0.5, rod().exact(x, t) + shift, np.nan)
-    return model, bplpinn.activate(model, replace(region, labels=labels))
-
-
-def error(model, theta):
-    x, t = np.random.default_rng(0).random((2, 200)) * [[1], [0.5]]
-    return abs(mlp(model.network, theta, np.column_stack([x, t])) - rod().exact(x, t)).max()
-
-
-def tangled(model):
-    """Every unit is saturated, so no gradient leads out."""
-    return np.full(model.network.size, 50.0)
-
-
-@pytest.mark.parametrize(
-    "labels, verdict",
-    [
-        ([np.nan] * 4, False),
-        ([0.0019, -0.0019, 0.0019, 1], False),
-        ([0, 0, 0.0021, -0.0021], True),
-        ([0, 1, np.nan, np.nan], True),
-    ],
-    ids=["no labels", "a quarter missed", "half missed", "half of those labelled"],
-)
-def test_a_network_has_strayed_if_it_misses_many_labels(labels, verdict):
-    model, region = beginning(rod(), scaled=False, collocation_points=4)
-    model, region = (
-        replace(model, network=Network((2, 1))),
-        replace(region, labels=np.array(labels)),
-    )
-    assert ensembles.strayed(model, region, np.zeros(3)) == verdict
+    """The rod, labelled over half its window with the true solution plus `shift`."""
+    member, region, theta = beginning(FLAT, **changes)
+    at = region.points["interior"]
+    unit = np.polyfit(truth(region.points["initial"])[:, 0], region.initial_values[:, 0], 1)
+    labels = np.where(at[:, 1:] < 0.5, np.polyval(unit, truth(at)) + shift, np.nan)
+    tangled = np.full(theta.size, 50.0)  # every unit is saturated, so no gradient leads out
+    return member, bplpinn.activate(replace(region, labels=labels), 0.3, 0.35), tangled
 
 
 @pytest.mark.parametrize("method", ["bayes-pl", "ensemble-no-pl"])
-@pytest.mark.parametrize("withdraw, last", [(True, False), (False, False), (True, True)])
-def test_a_tangled_network_is_restarted_while_the_region_grows(method, withdraw, last):
-    model, region = halfway(method=method, withdraw=withdraw, steps=3, last_steps=3)
-    member = ensembles.advance(model, region, tangled(model), np.nan, 0, first=False, last=last)
-    assert (error(model, member.draws[-1]) < 5e-3) == (withdraw and not last)
+@pytest.mark.parametrize("withdraw", [True, False])
+def test_a_tangled_network_is_restarted(method, withdraw):
+    member, region, tangled = halfway(method=method, withdraw=withdraw, steps=3)
+    with np.errstate(all="ignore"):
+        run = member.advance(region, tangled, np.random.default_rng(0), np.nan, first=False)
+    assert member.strayed(region, run.draws[0, -1]) != withdraw
 
 
 def test_a_restart_does_not_side_with_wrong_labels():
-    model, region = halfway(shift=0.05)
-    target, old = posterior_of(model, region, labels=True, measurements=False), tangled(model)
-    theta, cost = ensembles.restart(target, region, old, seed=0)
-    assert np.array_equal(theta, old) and cost > 0
+    member, region, tangled = halfway(shift=0.1)
+    theta, cost = member.restart(region, tangled, np.random.default_rng(0))
+    assert np.array_equal(theta, tangled) and cost > 0
 
 
 def test_adam_spends_nothing_on_restarts():
-    model, region = halfway(method="ensemble-pl", optimizer="adam", steps=3)
-    member = ensembles.advance(model, region, tangled(model), np.nan, 0, first=False, last=False)
-    assert ensembles.strayed(model, region, member.draws[-1]) and member.gradients == 3
+    member, region, tangled = halfway(method="ensemble-pl", optimizer="adam", steps=3)
+    run = member.advance(region, tangled, np.random.default_rng(0), np.nan, first=False)
+    assert member.strayed(region, run.draws[0, -1]) and run.gradients == [3]
+
+
+@pytest.mark.parametrize("label, failure, kept", [(0, 2, 1), (0, 0.6, 0.6), (0.02, 2, 0)])
+def test_a_label_is_withdrawn_if_stale_or_after_the_equation_failed(label, failure, kept):
+    """The network is 0, which is the solution until a source comes on at the time `failure`."""
+    problem, rng = pdes.Problem(lambda t, u_t: u_t - 9.0 * (t > failure), 0, t=(0, 1)), np.random.default_rng(0)
+    region = replace(bayes_pinn.scatter(problem, rng, 100).everywhere(), labels=np.full((100, 1), label))
+    limits = dict(most_added=5, add_above=0.1, most_drift=1e-3, most_error=0.01, longest=region.lengths)
+    chains = bayes_pinn.resting(np.zeros((1, 2)))
+    revised = points.revise(problem, Network((1, 1), lambda p: p), region, chains, rng, **limits)
+    added = revised.points["interior"][100:]
+    assert revised.share == pytest.approx(kept, abs=0.011)
+    assert len(added) == 5 * (failure < 1) and np.all(added > failure)
+    assert revised.lengths == [0.5 if failure < 1 else 1]
+
+
+@pytest.mark.parametrize(
+    "shares, stops",
+    [
+        ([0.0] * 4, False),
+        ([0.0] * 5, True),
+        ([0.3] + [0.305] * 5, True),
+        (list(np.arange(20) / 100), False),
+        ([0.3] + [0.2] * 14, False),
+        ([0.3] + [0.2] * 15, True),
+        ([0.3] + [0.29, 0.02] * 6, False),
+        ([0.3] + [0.29, 0.02] * 6 + [0.29], True),
+        ([0.6, 0.3, 0.0, 0.1, 0.2, 0.3, 0.4, 0.55], False),
+    ],
+)
+def test_a_stalled_front_ends_the_run(shares, stops):
+    assert progress.stalled(shares) == stops
+
+
+def test_the_variance_test_relents_only_when_it_alone_has_halted_the_front():
+    def rows(*pairs):
+        return [{"labelled": share, "candidates": 100, "disagreed": n} for share, n in pairs]
+
+    assert progress.leniency(rows((0.3, 90), (0.3, 10), (0.1, 90))) == 1
+    assert progress.leniency(rows((0.3, 0), (0.31, 90))) == 10
+    assert progress.leniency(rows(*[(0.0, 100)] * 5)) == 100

@@ -1,14 +1,13 @@
-"""Every setting, with the two presets. Each field is a keyword of `solve` and a command-line flag.
+"""Every setting, the two presets, and the limits. Each field is a keyword of `solve` and a flag.
 
-Distances are shares of the domain's sides (see `Model.yardstick`). In the fast preset, sigmas and
-tolerances are shares of u's own scale; in the paper's, they are in the user's units.
+Distances are shares of the domain's sides. In the fast preset, sigmas and tolerances are in natural
+units; in the paper's, they are in the user's.
 """
 
 from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
-from zlib import crc32
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from pdes import Problem
 
 METHODS = ("bayes-pl", "bayes-no-pl", "ensemble-pl", "ensemble-no-pl", "pinn")
 OPTIMIZERS = ("adam", "adam+lbfgs", "gauss-newton")
+MOST = {"layers": 16, "width": 256, "chains": 64, "draws": 10_000, "last_draws": 10_000}
 
 
 def setting(default: Any, meaning: str, *, choices: tuple[str, ...] = (), least: int = 1) -> Any:
@@ -54,11 +54,11 @@ class Settings:
 
     # The loop
     iterations: int = setting(60, "most iterations")
-    active_radius: float = setting(0.15, "a point this near a label is active (Delta_pde)")
-    boundary_radius: float = setting(0.2, "the same, for a boundary point")
-    label_radius: float = setting(0.1, "the 'near' test's distance (Delta)", least=0)
+    active_radius: float = setting(0.3, "a point this near a label is active (Delta_pde)")
+    boundary_radius: float = setting(0.35, "the same, for a boundary point")
+    label_radius: float = setting(0.3, "the 'near' test's distance (Delta)", least=0)
     label_tolerance: float = setting(2e-3, "the 'reliable' test's error (epsilon)")
-    label_variance: float = setting(2e-4, "the 'agreed' test's variance (sigma_consens^2)")
+    label_variance: float = setting(1e-6, "the 'agreed' test's variance (sigma_consens^2)")
     label: str = setting("median", "which average of the draws", choices=("median", "mean"))
     withdraw: bool = setting(True, "restart strayed networks, and take back contradicted labels")
     drift_tolerance: float = setting(5e-3, "residual, summed over time, that contradicts a label")
@@ -95,20 +95,28 @@ class Settings:
         """Do pseudo-labels enter the posterior (PL), or only grow the region (No-PL)?"""
         return self.method in ("bayes-pl", "ensemble-pl")
 
-    def rng(self, purpose: str, index: int = 0) -> np.random.Generator:
-        """A stream of its own for each use, so that a resumed run needs no saved random state."""
-        return np.random.default_rng([self.seed, crc32(purpose.encode()), index])
 
+# What a user is likely to change. `--help` shows these, and `--help-all` the rest.
+MAIN = (
+    "method", "preset", "seed", "layers", "width", "collocation_points", "iterations",
+    "label_radius", "label_variance", "optimizer", "chains", "sampler", "last_draws",
+)  # fmt: skip
 
 PAPER: dict[str, Any] = dict(
     layers=4, width=50, scaled=False, wavy_start=False, precision="float32",
     initial_points=256, boundary_points=100, added_points=0,
     sigma_initial=1e-3, sigma_boundary=1e-3, sigma_pde=1e-2, sigma_label=5e-3,
     active_radius=0.1, boundary_radius=0.1, label_radius=0.05, label_tolerance=1e-3,
+    label_variance=2e-4,
     withdraw=False, stop_early=False, last_run=False, optimizer="adam",
     warmup=100, draws=100, leapfrog_steps=128, last_draws=100, last_leapfrog_steps=128,
     target_acceptance=0.6, jitter=0.0, mass_matrix=False,
 )  # fmt: skip
+BY_SPACE_AXES: list[dict[str, Any]] = [
+    dict(collocation_points=400, added_points=30, last_draws=10, last_leapfrog_steps=4),
+    {},
+    dict(collocation_points=2000, initial_points=400, boundary_points=300),
+]
 PAPER_ITERATIONS = {
     "diffusion(d=5)": 80,
     "diffusion(d=10)": 100,
@@ -124,9 +132,9 @@ PINN: dict[str, Any] = dict(
 
 def settings_for(problem: Problem, **chosen: Any) -> Settings:
     """The user's choices, over the defaults of their preset, method and optimiser."""
-    chosen = {name: _checked(name, value) for name, value in chosen.items()}
+    chosen = {name: checked(name, value) for name, value in chosen.items()}
     paper = chosen.get("preset") == "paper"
-    defaults = dict(PAPER) if paper else {}
+    defaults = dict(PAPER if paper else BY_SPACE_AXES[len(problem.domain) - 1])
     s = Settings(**(defaults | chosen))
     if s.optimizer != "gauss-newton":
         later = 0 if s.bayesian else 5000
@@ -134,6 +142,8 @@ def settings_for(problem: Problem, **chosen: Any) -> Settings:
         defaults |= {"first_steps": later or 4000, "steps": later, "last_steps": last}
     if problem.unknowns:  # an interval needs more draws than a mean and an sd do
         defaults["last_draws"] = 150
+        if s.optimizer == "gauss-newton":  # and the emulator makes them cheap
+            defaults |= {"last_draws": 1000, "last_leapfrog_steps": 5}
     if paper:
         defaults |= {"separate_starts": not s.bayesian, "chains": 2 if s.bayesian else 5}
         defaults["iterations"] = PAPER_ITERATIONS.get(problem.name, 60)
@@ -145,10 +155,33 @@ def settings_for(problem: Problem, **chosen: Any) -> Settings:
     return Settings(**(defaults | chosen))
 
 
-def _checked(name: str, value: Any) -> Any:
+def check_limits(s: Settings, weights: int, points: int, residuals: int, derivatives: int) -> None:
+    """Refuse at once a run that would exhaust memory. Within these, a process needs a few GB."""
+    draws = s.chains * (max(s.draws, s.last_draws) if s.bayesian else 1)
+    fewer, smaller, table = "the number of points", "width or layers", 200_000_000
+    signals = derivatives * max(points, 4000) * s.layers * s.width
+    limits = [
+        (points, 200_000, "points, counting those that may be added", fewer),
+        (weights, 100_000, "weights", smaller),
+        (draws * max(weights, points), table, "draws times weights or points", "the draws"),
+        (signals, table, "points times units times derivatives", f"{fewer}, {smaller}"),
+    ]
+    if s.optimizer == "gauss-newton" or (s.bayesian and s.mass_matrix):
+        limits += [
+            (weights, 8000, "weights, for Gauss-Newton or a mass matrix", smaller),
+            (residuals * weights, table, "Jacobian entries", f"{fewer}, {smaller}"),
+        ]
+    for count, most, what, mend in limits:
+        if count > most:
+            raise ValueError(f"{count:,} {what} is past the limit of {most:,}: reduce {mend}")
+
+
+def checked(name: str, value: Any) -> Any:
     known = {f.name: f for f in fields(Settings)}
     if name not in known:
-        guesses = get_close_matches(name, [*known, "jobs", "out", "resume", "overwrite", "quiet"])
+        guesses = get_close_matches(
+            name, [*known, "jobs", "out", "resume", "overwrite", "quiet", "max_seconds"]
+        )
         mend = f"did you mean {guesses[0]!r}?" if guesses else f"choose from {', '.join(known)}"
         raise ValueError(f"there is no setting {name!r}: {mend}")
     kind: Any = type(known[name].default)
@@ -161,6 +194,8 @@ def _checked(name: str, value: Any) -> Any:
     elif kind is int:
         fits = number and isinstance(value, Integral) and int(value) >= rules["least"]
         wanted = f"a whole number of at least {rules['least']}"
+        if fits and value > MOST.get(name, np.inf):
+            raise ValueError(f"{value:,} {name} is past the limit of {MOST[name]:,}: reduce {name}")
     else:
         top = 1 if name in ("target_acceptance", "jitter") else np.inf
         fits = number and (0 < value < top or value == 0 == rules["least"])
