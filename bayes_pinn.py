@@ -17,6 +17,7 @@ from typing import Any
 
 import autograd.numpy as np
 from autograd import make_jvp, make_vjp
+from autograd.extend import defvjp_argnum, primitive
 from numpy.random import Generator
 from scipy import linalg
 
@@ -223,8 +224,20 @@ class Term:
 
     place: str
     points: Array
-    residuals: Function  # from the weights to an array shaped (condition, point)
-    sigma: Array  # of the same shape; infinite where a residual does not count
+    rows: Function  # from the weights to a list of residuals, one array for each condition
+    sigma: Array  # shaped (condition, point); infinite where a residual does not count
+
+    def residuals(self, weights: Array) -> Array:
+        return np.array(self.rows(weights))
+
+
+@primitive
+def log_normal(sigmas: list[Array], *rows: Array) -> float:
+    """-|r / sigma|² / 2. Telling autograd its slope, -r / sigma², spares it many small steps."""
+    return -sum(((r / sigma) ** 2).sum() for r, sigma in zip(rows, sigmas, strict=True)) / 2
+
+
+defvjp_argnum(log_normal, lambda i, _, args, __: lambda g: -g * args[i] / args[0][i - 1] ** 2)
 
 
 @dataclass(frozen=True)
@@ -239,9 +252,9 @@ class Posterior:
         )
 
     def log_density(self, weights: Array) -> Any:
-        parts = [term.residuals(weights) / term.sigma for term in self.terms]
-        everything = np.concatenate([*map(np.ravel, parts), weights / self.sigma_prior])
-        return -np.dot(everything, everything) / 2
+        rows = [row for term in self.terms for row in term.rows(weights)]
+        sigmas = [sigma for term in self.terms for sigma in term.sigma]
+        return log_normal([*sigmas, self.sigma_prior], *rows, weights)
 
     def jacobian(self, weights: Array) -> Array:
         """J, with one row for each residual.
@@ -277,19 +290,10 @@ def posterior_of(
         for batch in (active[i : i + BATCH] for i in range(0, len(active), BATCH)):
             rows = [(c, np.full(len(batch), sigma)) for c in conditions]
             if place == "interior" and sigmas.label < np.inf and region.labelled.any():
-                rows += map(
-                    partial(equals, sigma=sigmas.label), problem.fields, region.labels[batch].T
-                )
-            terms.append(
-                term_of(
-                    problem,
-                    network,
-                    place,
-                    [region.points[s][batch] for s in sides],
-                    rows,
-                    derivatives,
-                )
-            )
+                for field, labels in zip(problem.fields, region.labels[batch].T, strict=True):
+                    rows.append(equals(field, labels, sigmas.label))
+            points = [region.points[side][batch] for side in sides]
+            terms.append(term_of(problem, network, place, points, rows, derivatives))
     return Posterior(terms, sigmas.prior)
 
 
@@ -313,11 +317,9 @@ def term_of(
     names = {name for c in conditions for name in c.needs}
     routes = [derivatives(problem, network, points, names) for points in sides]
 
-    def residuals(weights: Array) -> Array:
-        found = [
-            np.array([c(values) for c in conditions]) for values in (f(weights) for f in routes)
-        ]
-        return found[0] - found[1] if len(found) == 2 else found[0]
+    def residuals(weights: Array) -> list[Array]:
+        here, *opposite = (route(weights) for route in routes)
+        return [c(here) - c(*opposite) if opposite else c(here) for c in conditions]
 
     return Term(place, sides[0], residuals, np.array(sigmas))
 

@@ -1,43 +1,65 @@
-"""The paper's own settings: Bayesian PL on reaction 5 until it is covered, and the plain PINN.
+"""The paper's own settings on reaction 5: Bayesian PL for its 60 iterations, and the plain PINN.
 
-The Bayesian run takes hours of processor time. It goes on from its checkpoint in runs/paper.
+The Bayesian run takes hours of processor time. It goes on from its checkpoint in runs/paper, and
+is scored after every iteration.
 """
 
+import sys
 from pathlib import Path
 
+import numpy as np
+
 import bplpinn
-from experiments.common import CASES, Row, print_table, score, short, sweep
+from experiments.common import CASES, RESULTS, Row, print_table, read, score, short, write
 
 FOLDER = Path("runs/paper")
 EARLY = {n: FOLDER / f"iteration-{n}.npz" for n in (1, 10)}  # for the paper's third figure
+PATH = RESULTS / "paper.jsonl"
+PROBLEM = CASES["reaction 5"]
 
 
-def keep_early(solution: bplpinn.Solution) -> None:
+def keep(task: Row, solution: bplpinn.Solution) -> None:
+    """Score it. The bump's tails are where the equation multiplies an error most."""
+    x = np.linspace(*PROBLEM.x, 401)
+    tails = x[abs(x - np.pi) > 2]
+    x, t = np.meshgrid(x, np.linspace(0, 1, 51))
+    squares = (solution.predict(x, t)[0] - PROBLEM.exact(x, t)) ** 2
+    start = solution.predict(tails, 0)[0] - PROBLEM.exact(tails, 0)
+    row = {
+        "task": task,
+        **score(solution, PROBLEM.exact),
+        "in tails": float(squares[abs(x - np.pi) > 2].sum() / squares.sum()),
+        "initial error in tails": float(np.sqrt(np.mean(start**2))),
+    }
+    write(PATH, [*(r for r in read(PATH) if r["task"] != task), row])
+
+
+def after_iteration(solution: bplpinn.Solution) -> None:
+    keep({"method": "bayes-pl", "after": len(solution.history)}, solution)
     if path := EARLY.get(len(solution.history)):
         solution.save(path, overwrite=True)
 
 
-def run(case: str, method: str) -> Row:
-    keep: Row = {}
-    if method == "bayes-pl":
-        keep = {"out": FOLDER, "resume": (FOLDER / "run.npz").exists(), "callback": keep_early}
-    solution = bplpinn.solve(CASES[case], preset="paper", method=method, stop_early=True, **keep)
-    return score(solution, CASES[case].exact)
+def bayesian() -> None:
+    resume = (FOLDER / "run.npz").exists()
+    bplpinn.solve(PROBLEM, preset="paper", out=FOLDER, resume=resume, callback=after_iteration)
+
+
+def pinn() -> None:
+    """The paper does not give its epochs, but its times imply 120,000 or more."""
+    for epochs in (20_000, 120_000):
+        solution = bplpinn.solve(PROBLEM, preset="paper", method="pinn", first_steps=epochs)
+        keep({"method": "pinn", "after": epochs}, solution)
 
 
 if __name__ == "__main__":
-    cells = [("reaction 5", "bayes-pl"), ("reaction 7", "pinn"), ("reaction 5", "pinn")]
-    rows = sweep("paper", run, [{"case": case, "method": method} for case, method in cells])
+    parts = {"bayesian": bayesian, "pinn": pinn, "report": lambda: None}
+    for part in sys.argv[1:] or parts:
+        parts[part]()
     print_table(
-        ["case", "method", "error", "converged", "iterations", "minutes"],
-        [
-            [
-                *r["task"].values(),
-                short(r["error"]),
-                r["converged"],
-                r["iterations"],
-                f"{r['seconds'] / 60:.0f}",
-            ]
-            for r in rows
-        ],
-    )
+        ["method", "after", "labelled", "error", "in band", "squared error in the tails",
+         "their initial error", "acceptance"],
+        [[*r["task"].values(), f"{r['labelled']:.0%}", short(r["error"]), f"{r['coverage']:.0%}",
+          f"{r['in tails']:.0%}", short(r["initial error in tails"]), f"{r['acceptance'] or 0:.2f}"]
+         for r in read(PATH) if r["task"]["after"] % 10 == 0],
+    )  # fmt: skip

@@ -42,8 +42,8 @@ def by_taylor(
     place = dict(zip(problem.domain, points.T, strict=True))
 
     def values(weights: Array) -> Values:
-        derivatives = _traced(weights, Series(network, inputs, splits, picks))
-        return place | dict(zip(wanted, derivatives, strict=True))
+        found = _traced(weights, Series(network, inputs, splits, picks))
+        return place | {name: _row(found, i) for i, name in enumerate(wanted)}
 
     return values
 
@@ -76,7 +76,7 @@ class Series:
         self.slopes: list[Array] = []
         self.matrices: list[Array] = []
 
-    def forward(self, weights: Array) -> tuple[Array, ...]:
+    def forward(self, weights: Array) -> Array:
         self.shape = weights.shape  # if each point has its own copy, the copies are all equal
         vector = (weights if weights.ndim == 1 else weights[0]).astype(self.inputs[0].dtype)
         start, last = 0, len(self.network.sizes) - 2
@@ -91,9 +91,9 @@ class Series:
                 y, d = activate(z, self.splits, sine=self.network.sine and i == 0)
                 self.inputs.append(y)
                 self.slopes.append(d)
-        return tuple(np.multiply(z[a, :, i], factor, dtype=float) for a, i, factor in self.picks)
+        return np.array([factor * z[a, :, i] for a, i, factor in self.picks], dtype=float)
 
-    def backward(self, cotangents: tuple[Array, ...]) -> Array:
+    def backward(self, cotangents: Array) -> Array:
         """The gradient of sum(cotangents * derivatives) in the weights, or in each copy of them."""
         (rows, points, _), kind = self.inputs[0].shape, self.inputs[0].dtype
         z_bar = np.zeros((rows, points, self.network.sizes[-1]), kind)
@@ -174,8 +174,15 @@ def _flat(signal: Array) -> Array:
 
 
 @primitive
-def _traced(weights: Array, series: Series) -> tuple[Array, ...]:
+def _traced(weights: Array, series: Series) -> Array:
     return series.forward(weights)
 
 
+@primitive
+def _row(matrix: Array, i: int) -> Array:
+    """matrix[i], for which autograd's own reverse pass is slow."""
+    return matrix[i]
+
+
 defvjp(_traced, lambda _result, _weights, series: series.backward)
+defvjp(_row, lambda _result, matrix, i: lambda g: (np.arange(len(matrix)) == i)[:, None] * g)

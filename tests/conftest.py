@@ -1,5 +1,9 @@
 import autograd.numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
+
+import bplpinn
+import pdes
 from pinnkit.cli import compare
 from pinnkit.running import setup
 from pinnkit.running.members import Member

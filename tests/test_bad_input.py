@@ -7,13 +7,11 @@ import pytest
 import scipy.special
 from autograd.extend import defvjp, primitive
 from autograd.scipy import special
-from scipy import stats
 from conftest import prepared, rod, solve
-from pinnkit.conditions import conditions_of
+from scipy import stats
 
 import bplpinn
 import pdes
-from pinnkit import ends
 
 DATA = pdes.Measurements([0.5], [0.5], [1], 0.1)
 WRONG = primitive(lambda u: u**2)
@@ -49,13 +47,19 @@ def no_training(monkeypatch):
         ({"t": None}, "steady"),
         ({"top": lambda u: u}, "ends of y"),
         ({"unknowns": {"D": stats.poisson(3)}, "measurements": DATA}, "discrete"),
-        ({"unknowns": {"D": stats.multivariate_normal([0, 0])}, "measurements": DATA}, "multivariate"),
+        (
+            {"unknowns": {"D": stats.multivariate_normal([0, 0])}, "measurements": DATA},
+            "multivariate",
+        ),
         ({"unknowns": {"D": stats.norm([0, 1])}, "measurements": DATA}, "several"),
         ({"unknowns": {"D": stats.lognorm(-1)}, "measurements": DATA}, "invalid"),
         ({"unknowns": {"D": stats.norm}, "measurements": DATA}, "frozen"),
         ({"measurements": pdes.Measurements(0.5, 0.5, 1, "s")}, "needs a prior"),
         ({"measurements": pdes.Measurements(t=0.5, u=1, noise=1)}, "axes: x, t"),
-        ({"measurements": [DATA, pdes.Measurements(0.5, [0, 7], [1, 1], 1)]}, r"row 1 of measurements.1"),
+        (
+            {"measurements": [DATA, pdes.Measurements(0.5, [0, 7], [1, 1], 1)]},
+            r"row 1 of measurements.1",
+        ),
         ({"residual": lambda u_t: np.sum(u_t)}, "wrong shape"),
         ({"residual": lambda u_t: u_t[:, None]}, "wrong shape"),
         ({"residual": lambda u, u_t: u_t == u}, "wrong shape or type"),
@@ -95,10 +99,22 @@ def test_a_bad_problem_is_refused_with_its_cause(change, cause):
     [
         (lambda u: math.sin(u), "autograd.numpy, not math", lambda u: np.sin(u)),
         (lambda u: math.erf(u), "autograd.scipy.special", lambda u: special.erf(u)),
-        (lambda u: numpy.where(u > 0, u, 0), "in place of plain numpy", lambda u: np.where(u > 0, u, 0)),
-        (lambda u: numpy.interp(u, [0, 1], [0, 2]), "use a formula", lambda u: 2 * np.clip(u, 0, 1)),
+        (
+            lambda u: numpy.where(u > 0, u, 0),
+            "in place of plain numpy",
+            lambda u: np.where(u > 0, u, 0),
+        ),
+        (
+            lambda u: numpy.interp(u, [0, 1], [0, 2]),
+            "use a formula",
+            lambda u: 2 * np.clip(u, 0, 1),
+        ),
         (lambda u: np.interp(u, [0, 1], [0, 2]), "rewrite it", lambda u: 2 * np.clip(u, 0, 1)),
-        (lambda u: scipy.special.dawsn(u), "has no derivative|if it has", lambda u: u / (1 + u * u)),
+        (
+            lambda u: scipy.special.dawsn(u),
+            "has no derivative|if it has",
+            lambda u: u / (1 + u * u),
+        ),
         (lambda u: u if u > 0 else 0, "np.where", lambda u: np.where(u > 0, u, 0)),
         (lambda u: max(u, 0), "np.maximum", lambda u: np.maximum(u, 0)),
     ],
@@ -130,7 +146,11 @@ LORENZ, PLATE, PULSE = pdes.lorenz(), pdes.heat_2d(), pdes.schroedinger()
         (PLATE, {"top": None}, "add to top"),
         (PLATE, {"residual": lambda u_t, u_zz: u_t - u_zz}, "no third axis"),
         (PLATE, {"residual": lambda u_xx, u_yy: u_xx + u_yy}, "steady"),
-        (PULSE, {"periodic": (), "left": lambda u: u, "right": [lambda u: u, lambda v: v]}, "2 .* left"),
+        (
+            PULSE,
+            {"periodic": (), "left": lambda u: u, "right": [lambda u: u, lambda v: v]},
+            "2 .* left",
+        ),
     ],
 )
 def test_a_bad_system_or_plate_is_refused_with_its_cause(problem, change, cause):

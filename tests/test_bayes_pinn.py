@@ -17,7 +17,9 @@ from pinnkit.safeguards.rough import Corner, Crease, Inputs
 from pinnkit.taylor import by_taylor
 
 EVERYTHING = rod(
-    residual=lambda x, t, u, u_tt, u_x, u_xx, D: u_tt - np.where(x < 0.5, D, 2 * D) * u_xx + u * u_x,
+    residual=lambda x, t, u, u_tt, u_x, u_xx, D: (
+        u_tt - np.where(x < 0.5, D, 2 * D) * u_xx + u * u_x
+    ),
     initial=lambda x, A: A * np.sin(x),
     initial_rate=1,
     left=[lambda u: u, lambda u_x, D: u_x - D],
@@ -43,7 +45,9 @@ def test_autograd_differentiates_one_tanh_unit():
 
 
 @pytest.mark.parametrize("sine", [False, True])
-@pytest.mark.parametrize("names", ["u", "u_t v", "u_xx v_yy u_t", "u_xy v_xt u_tt", "u_xxxx", "v_xxy"])
+@pytest.mark.parametrize(
+    "names", ["u", "u_t v", "u_xx v_yy u_t", "u_xy v_xt u_tt", "u_xxxx", "v_xxy"]
+)
 def test_taylor_values_and_gradients_equal_autograd(names, sine):
     plate = replace(pdes.schroedinger(), y=(0, 1))
     inputs = Inputs((0, 0, 1), (1, 2, 1), 2.0, (Corner(0, -1, 0.3),), (Crease(1, 0.2, 1.5, 1),))
@@ -55,7 +59,9 @@ def test_taylor_values_and_gradients_equal_autograd(names, sine):
         return lambda w: sum(np.sum(np.sin(v)) for k, v in values(w).items() if k not in "xyt")
 
     assert total(by_taylor)(weights) == pytest.approx(total(by_autograd)(weights), rel=1e-10)
-    assert grad(total(by_taylor))(weights) == pytest.approx(grad(total(by_autograd))(weights), abs=1e-9)
+    assert grad(total(by_taylor))(weights) == pytest.approx(
+        grad(total(by_autograd))(weights), abs=1e-9
+    )
 
 
 def test_float32_agrees_to_its_own_precision():
@@ -84,24 +90,33 @@ def test_the_jacobian_and_gradient_equal_finite_differences(problem, route):
 
 def test_batches_leave_the_posterior_unchanged(monkeypatch):
     problem, rng = pdes.reaction(), np.random.default_rng(0)
-    network, region = bayes_pinn.network_for(problem, 1, 3), half_labelled(scatter(problem, rng, 9, 5, 5))
+    network, region = (
+        bayes_pinn.network_for(problem, 1, 3),
+        half_labelled(scatter(problem, rng, 9, 5, 5)),
+    )
     weights, whole = network.random_weights(rng), posterior_of(problem, network, region)
     monkeypatch.setattr(bayes_pinn, "BATCH", 4)
     cut = posterior_of(problem, network, region)
-    assert len(cut.terms) == 7 and cut.log_density(weights) == pytest.approx(whole.log_density(weights))
+    assert len(cut.terms) == 7 and cut.log_density(weights) == pytest.approx(
+        whole.log_density(weights)
+    )
     assert cut.jacobian(weights) == pytest.approx(jacobian(cut.residuals)(weights))
 
 
 def test_the_energy_is_the_papers_sum_of_squares():
     sigmas = dict(sigma_initial=1e-3, sigma_boundary=1e-3, sigma_pde=1e-2)
-    member, region, theta = beginning(pdes.reaction(5), preset="paper", precision="float64", **FEW, **sigmas)
+    member, region, theta = beginning(
+        pdes.reaction(5), preset="paper", precision="float64", **FEW, **sigmas
+    )
     region, theta = half_labelled(region), 0.5 * np.eye(theta.size)[-1]  # u = 0.5 everywhere
     initial = np.sum((0.5 - pdes.bump(np.linspace(0, 2 * np.pi, 4))) ** 2)
     squares = initial / 1e-6 + 7 * 1.25**2 / 1e-4 + 0.5**2 / 25
     for labels, more in ((False, 0), (True, 3 * 0.2**2 / 25e-6)):
         energy = -member.posterior(region, theta, labels).log_density(theta)
         assert energy == pytest.approx((squares + more) / 2, rel=1e-12)
-    assert -member.loss(region, labels=False).log_density(theta) == pytest.approx(initial / 4 + 1.25**2)
+    assert -member.loss(region, labels=False).log_density(theta) == pytest.approx(
+        initial / 4 + 1.25**2
+    )
 
 
 def test_an_ensembles_loss_weights_the_equation_by_its_active_share():
@@ -124,12 +139,19 @@ def linear():
     covariance = np.linalg.inv(design.T @ design + np.eye(3) / 4)
     mean = covariance @ design.T @ np.append(x**2 / 0.2, [2.0] * 150)
     sigmas = Sigmas(initial=0.2, pde=0.5, prior=2.0)
-    return posterior_of(problem, Network((2, 1), lambda p: p), region, sigmas, by_taylor), mean, covariance
+    return (
+        posterior_of(problem, Network((2, 1), lambda p: p), region, sigmas, by_taylor),
+        mean,
+        covariance,
+    )
 
 
 def test_a_linear_model_reproduces_its_gaussian_posterior(linear):
     posterior, mean, covariance = linear
-    runs = [bayes_pinn.sample(posterior, np.zeros(3), np.random.default_rng(n), 400, 100) for n in (0, 1)]
+    runs = [
+        bayes_pinn.sample(posterior, np.zeros(3), np.random.default_rng(n), 400, 100)
+        for n in (0, 1)
+    ]
     whiten = np.linalg.inv(np.linalg.cholesky(covariance))
     white = (hmc.Run.of(runs).draws.reshape(-1, 3) - mean) @ whiten.T
     assert white.mean(axis=0) == pytest.approx(np.zeros(3), abs=0.2)

@@ -9,12 +9,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import SMALL, solve
+from conftest import SMALL
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 import bplpinn
-import pdes
 from pinnkit import cli, plots
 
 FLAGS = ["--system", "reaction", "--rho", "2"]

@@ -31,12 +31,16 @@ def assert_matches(draws, grid, log_density):
     assert hmc.rhat(draws) < 1.05 and hmc.ess(draws) > 100
 
 
-@pytest.mark.parametrize("prior", [stats.lognorm(2), stats.uniform(1, 2), stats.truncnorm(-1, np.inf), stats.gamma(0.5)])
+@pytest.mark.parametrize(
+    "prior", [stats.lognorm(2), stats.uniform(1, 2), stats.truncnorm(-1, np.inf), stats.gamma(0.5)]
+)
 def test_a_prior_is_its_quantile_function_of_a_normal(prior):
     z, to_value = np.linspace(-4, 4, 33) + 0.007, from_normal(prior)
     values = prior.ppf(stats.norm.cdf(z))
     assert to_value(z) == pytest.approx(values, rel=1e-4)
-    assert elementwise_grad(to_value)(z) == pytest.approx(stats.norm.pdf(z) / prior.pdf(values), rel=1e-2)
+    assert elementwise_grad(to_value)(z) == pytest.approx(
+        stats.norm.pdf(z) / prior.pdf(values), rel=1e-2
+    )
     assert np.all(to_value(np.array([-50.0, 50.0])) >= prior.support()[0])
 
 
@@ -84,8 +88,18 @@ def test_a_speed_far_from_its_prior_mean_is_found():
 @pytest.mark.parametrize(
     "residual, unknowns, noise, message",
     [
-        (lambda u, u_t, k, b: u_t + k * u + 1e-4 * b, {"k": (1, 1), "b": (0, 1)}, 0.03, "nothing about b"),
-        (lambda u, u_t, a, b: u_t + (a + b) * u, {"a": (0, 1), "b": (1, 1)}, 0.03, "combination of a and b"),
+        (
+            lambda u, u_t, k, b: u_t + k * u + 1e-4 * b,
+            {"k": (1, 1), "b": (0, 1)},
+            0.03,
+            "nothing about b",
+        ),
+        (
+            lambda u, u_t, a, b: u_t + (a + b) * u,
+            {"a": (0, 1), "b": (1, 1)},
+            0.03,
+            "combination of a and b",
+        ),
         (lambda u, u_t, c: u_t + c**2 * u, {"c": (0, 2)}, 0.03, "different modes for c"),
         (lambda u, u_t, k: u_t + k * u, {"k": (1, 1)}, 0.005, "times their noise, so k"),
         (lambda u_t, k: u_t + k, {"k": (1, 1), "s": stats.halfnorm()}, "s", "smooth pattern"),
@@ -103,10 +117,25 @@ def test_chains_that_overlap_but_disagree_and_a_poor_emulator_are_faults():
     assert "rough" in next(report.poor_emulator(["k"], 2.0))
 
 
-@pytest.mark.parametrize("change", [{"method": "ensemble-pl"}, {"optimizer": "adam", "learning_rate": 0.02, "first_steps": 600, "last_steps": 600, "last_draws": 10, "method": "pinn"}])
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"method": "ensemble-pl"},
+        {
+            "optimizer": "adam",
+            "learning_rate": 0.02,
+            "first_steps": 600,
+            "last_steps": 600,
+            "last_draws": 10,
+            "method": "pinn",
+        },
+    ],
+)
 def test_a_method_without_sampling_gives_best_fits_and_says_so(change):
     solution = decay(lambda u, u_t, k: u_t + k * u, {"k": (2, 1)}, **change)
-    assert solution.parameters["k"] == pytest.approx(1, abs=0.1) and "not a posterior" in repr(solution)
+    assert solution.parameters["k"] == pytest.approx(1, abs=0.1) and "not a posterior" in repr(
+        solution
+    )
 
 
 def test_readings_without_unknowns_are_checked_against_the_solution():

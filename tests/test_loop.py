@@ -32,14 +32,27 @@ def test_the_kd_tree_equals_brute_force():
     assert np.array_equal(active["right"], outer < 0.15)
 
 
-def labelled(t=0.04, slopes=(0.0, 0.1, 0.5), bias=0.0, acceptance=0.6, active=True, had=np.nan, average=np.median):
+def labelled(
+    t=0.04,
+    slopes=(0.0, 0.1, 0.5),
+    bias=0.0,
+    acceptance=0.6,
+    active=True,
+    had=np.nan,
+    average=np.median,
+):
     """One candidate at time t, u = 0 at the start, and draws u = slope * t + bias."""
     region = bayes_pinn.scatter(rod(initial=0), np.random.default_rng(0), 1)
-    points, flags = {**region.points, "interior": np.array([[0.0, t]])}, {"interior": np.array([active])}
+    points, flags = (
+        {**region.points, "interior": np.array([[0.0, t]])},
+        {"interior": np.array([active])},
+    )
     region = replace(region, points=points, active=flags, labels=np.array([[had]]))
     draws = np.array([[[0.0, slope, bias] for slope in slopes]])
     chains = hmc.Run(draws, np.array([acceptance]), *np.zeros((3, 1)))
-    region, counts = bplpinn.label(Network((2, 1), lambda p: p), region, chains, 0.05, 1e-3, 2e-4, average)
+    region, counts = bplpinn.label(
+        Network((2, 1), lambda p: p), region, chains, 0.05, 1e-3, 2e-4, average
+    )
     return region.labels[0, 0], list(counts.values())
 
 
@@ -153,7 +166,9 @@ def test_one_job_stays_in_this_process_whatever_joblibs_back_end():
         assert len(solve(rod(), iterations=1, last_run=False).history) == 1
 
 
-@pytest.mark.parametrize("config", [{"backend": "threading"}, {"backend": "multiprocessing"}, {"prefer": "threads"}])
+@pytest.mark.parametrize(
+    "config", [{"backend": "threading"}, {"backend": "multiprocessing"}, {"prefer": "threads"}]
+)
 def test_any_back_end_gives_the_same_run_even_with_a_bare_autograd_function(config):
     problem = rod(residual=lambda u, u_t, u_xx: u_t - 0.1 * u_xx + tanh(u))
     short = dict(iterations=1, last_run=False, first_steps=5, withdraw=False)

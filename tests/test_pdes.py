@@ -50,12 +50,16 @@ def test_every_system_can_be_sent_to_a_worker():
 
 
 @pytest.mark.parametrize(
-    "problem", [pdes.oscillator(), pdes.lorenz(), pdes.schroedinger(), pdes.heat_2d()], ids=lambda p: p.name
+    "problem",
+    [pdes.oscillator(), pdes.lorenz(), pdes.schroedinger(), pdes.heat_2d()],
+    ids=lambda p: p.name,
 )
 def test_the_reference_of_each_other_shape_meets_its_equations_and_start(problem):
     exact = problem.exact if isinstance(problem.exact, dict) else {"u": problem.exact}
     box, h = np.array(list(problem.domain.values())), 1e-4
-    points = box[:, 0] + np.ptp(box, axis=1) * np.random.default_rng(0).uniform(0.3, 0.7, (50, len(box)))
+    points = box[:, 0] + np.ptp(box, axis=1) * np.random.default_rng(0).uniform(
+        0.3, 0.7, (50, len(box))
+    )
 
     def value(name, points):
         field, orders = problem.derivative(name)
@@ -68,7 +72,9 @@ def test_the_reference_of_each_other_shape_meets_its_equations_and_start(problem
         at = points if c.place == "interior" else points * (np.arange(len(box)) < len(box) - 1)
         values = dict(zip(problem.domain, at.T, strict=True))
         values |= {name: value(name, at) for name in c.needs if name not in values}
-        most = 5e-3 if problem.name == "schroedinger" else 1e-5  # its table misses the finest ripples
+        most = (
+            5e-3 if problem.name == "schroedinger" else 1e-5
+        )  # its table misses the finest ripples
         assert abs(c(values)).max() < most * max(1, *(abs(v).max() for v in values.values()))
 
 
@@ -90,7 +96,10 @@ def test_a_ring_joins_every_derivative_below_the_equations_order():
     ring = rod(residual=lambda u_t, u_xxx: u_t + u_xxx, left=None, right=None, periodic=("u", "u"))
     assert [c.needs for c in ring.conditions[2:]] == [("u",), ("u_x",), ("u_xx",)]
     tube = replace(pdes.heat_2d(), bottom=None, top=None, periodic="u")
-    assert [(c.place, *c.needs) for c in tube.conditions if c.periodic] == [("bottom", "u"), ("bottom", "u_y")]
+    assert [(c.place, *c.needs) for c in tube.conditions if c.periodic] == [
+        ("bottom", "u"),
+        ("bottom", "u_y"),
+    ]
 
 
 def test_the_burgers_shock_has_its_published_slope():

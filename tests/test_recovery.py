@@ -53,9 +53,16 @@ def test_adam_spends_nothing_on_restarts():
 @pytest.mark.parametrize("label, failure, kept", [(0, 2, 1), (0, 0.6, 0.6), (0.02, 2, 0)])
 def test_a_label_is_withdrawn_if_stale_or_after_the_equation_failed(label, failure, kept):
     """The network is 0, which is the solution until a source comes on at the time `failure`."""
-    problem, rng = pdes.Problem(lambda t, u_t: u_t - 9.0 * (t > failure), 0, t=(0, 1)), np.random.default_rng(0)
-    region = replace(bayes_pinn.scatter(problem, rng, 100).everywhere(), labels=np.full((100, 1), label))
-    limits = dict(most_added=5, add_above=0.1, most_drift=1e-3, most_error=0.01, longest=region.lengths)
+    problem, rng = (
+        pdes.Problem(lambda t, u_t: u_t - 9.0 * (t > failure), 0, t=(0, 1)),
+        np.random.default_rng(0),
+    )
+    region = replace(
+        bayes_pinn.scatter(problem, rng, 100).everywhere(), labels=np.full((100, 1), label)
+    )
+    limits = dict(
+        most_added=5, add_above=0.1, most_drift=1e-3, most_error=0.01, longest=region.lengths
+    )
     chains = bayes_pinn.resting(np.zeros((1, 2)))
     revised = points.revise(problem, Network((1, 1), lambda p: p), region, chains, rng, **limits)
     added = revised.points["interior"][100:]

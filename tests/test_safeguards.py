@@ -56,7 +56,9 @@ def test_a_small_run_meets_the_closed_form_within_its_band(name):
 
 
 def test_a_jump_is_carried_in_through_an_inlet():
-    inlet = rod(residual=lambda u_t, u_x: u_t + 0.8 * u_x, initial=0, left=lambda u: u - 1, right=None)
+    inlet = rod(
+        residual=lambda u_t, u_x: u_t + 0.8 * u_x, initial=0, left=lambda u: u - 1, right=None
+    )
     assert accuracy(solve(inlet), lambda x, t: 1.0 * (x < 0.8 * t))[0] < 3e-3
 
 
@@ -64,14 +66,18 @@ def test_sound_problems_raise_no_alarm_and_smooth_ones_get_no_extra_inputs():
     for name, problem in (OWN | {"d": pdes.diffusion(10), "b": pdes.burgers()}).items():
         setup, _ = prepared(problem)
         assert setup.cautions + setup.faults == [], name
-        assert (setup.network.sizes[0] > len(problem.domain)) == (name in problems.ROUGH and name != "nine-periods"), name
+        assert (setup.network.sizes[0] > len(problem.domain)) == (
+            name in problems.ROUGH and name != "nine-periods"
+        ), name
 
 
 def test_breaks_are_found_exactly_and_steep_smooth_places_are_left_alone():
     def profile(x):
         return abs(x - 0.3) + (x > 1 / np.sqrt(2)) + np.tanh(300 * (x - 0.5))
 
-    assert np.ravel(rough.breaks(profile, 0, 1, 1)) == pytest.approx([0.3, 1, 0.5**0.5, 0], abs=1e-9)
+    assert np.ravel(rough.breaks(profile, 0, 1, 1)) == pytest.approx(
+        [0.3, 1, 0.5**0.5, 0], abs=1e-9
+    )
 
 
 def test_a_jump_that_nothing_smooths_gets_a_warning():
@@ -94,7 +100,10 @@ def layers(x):
     ],
 )
 def test_a_leading_coefficient_that_jumps_gets_a_warning(residual, warned):
-    assert bool(re.search("x = 0.4.*flux", " ".join(prepared(rod(residual=residual))[0].cautions))) == warned
+    assert (
+        bool(re.search("x = 0.4.*flux", " ".join(prepared(rod(residual=residual))[0].cautions)))
+        == warned
+    )
 
 
 def test_following_that_warning_gives_the_steady_flux_of_two_layers():
@@ -125,7 +134,9 @@ def test_an_ill_posed_problem_is_explained_and_not_trained(change):
 
 
 def test_backward_diffusion_that_a_fourth_derivative_tames_is_well_posed():
-    flame = replace(pdes.convection(), residual=lambda u_t, u_xx, u_xxxx: u_t + u_xx + 1e-4 * u_xxxx)
+    flame = replace(
+        pdes.convection(), residual=lambda u_t, u_xx, u_xxxx: u_t + u_xx + 1e-4 * u_xxxx
+    )
     assert prepared(flame)[0].faults == []
 
 
@@ -134,7 +145,9 @@ def test_the_shared_error_is_the_response_to_the_misfit(swing):
     """The network is 0.01 everywhere, so it misses the start by that and the equation by 0.03."""
     problem = pdes.Problem(lambda u, u_t: u_t + 3 * u, 0, t=(0, 1))
     network, t = Network((1, 1), lambda p: p), points.SHARED_TIMES
-    found = points.shared_error(problem, network, np.array([0, 0.01]), swing, np.random.default_rng(0))
+    found = points.shared_error(
+        problem, network, np.array([0, 0.01]), swing, np.random.default_rng(0)
+    )
     response = np.maximum.accumulate(1 - np.cos(swing * t)) / swing if swing else t
     assert found == pytest.approx(np.hypot(0.01, 0.03 * response), rel=2e-3)
 
@@ -205,7 +218,9 @@ def test_each_diagnostic_can_fail_alone(solved):
         kept = (solved.units, solved.network)
         setup = prepare(problem or rod(), solved.settings, kept)
         chains = replace(solved.chains, **changes)
-        return " ".join(judge(setup, solved.settings, (0, 1), solved.region, chains, [], True)["warnings"])
+        return " ".join(
+            judge(setup, solved.settings, (0, 1), solved.region, chains, [], True)["warnings"]
+        )
 
     scattered = solved.chains.draws.copy()
     scattered[:, :-1, -1] += 0.1 * (-1) ** np.arange(19)
@@ -219,7 +234,11 @@ def test_each_diagnostic_can_fail_alone(solved):
 
 def test_the_examples_in_the_manual_run(monkeypatch):
     real, names = bplpinn.solve, {}
-    monkeypatch.setattr(bplpinn, "solve", lambda problem: real(problem, **SMALL | {"last_draws": 200} if problem.unknowns else SMALL))
+    monkeypatch.setattr(
+        bplpinn,
+        "solve",
+        lambda problem: real(problem, **SMALL | {"last_draws": 200} if problem.unknowns else SMALL),
+    )
     for page in ("own-problem.md", "unknowns.md"):
         text = (Path(__file__).parent.parent / "docs" / page).read_text(encoding="utf-8")
         exec("\n".join(re.findall(r"```python\n(.*?)```", text, flags=re.DOTALL)), names)

@@ -81,7 +81,10 @@ def test_a_small_file_cannot_claim_much_memory(tmp_path):
     header = io.BytesIO()
     shape = {"descr": "<f8", "fortran_order": False, "shape": (2, 400_000, 106)}
     np.lib.format.write_array_header_1_0(header, shape)
-    with zipfile.ZipFile(FIXTURES / "format-1.npz") as good, zipfile.ZipFile(tmp_path / "run.npz", "w") as bad:
+    with (
+        zipfile.ZipFile(FIXTURES / "format-1.npz") as good,
+        zipfile.ZipFile(tmp_path / "run.npz", "w") as bad,
+    ):
         for name in good.namelist():
             bad.writestr(name, header.getvalue() if "draws" in name else good.read(name))
     tracemalloc.start()
@@ -91,7 +94,9 @@ def test_a_small_file_cannot_claim_much_memory(tmp_path):
     tracemalloc.stop()
 
 
-def test_max_seconds_ends_with_what_is_trusted_and_resumes_to_the_same(solved, tmp_path, monkeypatch):
+def test_max_seconds_ends_with_what_is_trusted_and_resumes_to_the_same(
+    solved, tmp_path, monkeypatch
+):
     def run_out(_):
         monkeypatch.setattr(members.time, "time", lambda: 1e18)
 

@@ -41,7 +41,12 @@ def test_every_method_solves_a_system_in_which_each_field_has_its_own_size(metho
 
 @pytest.mark.parametrize(
     "problem, settings",
-    [(pdes.oscillator(), {"width": 10}), (OWN["epidemic"], {"width": 10}), (SHEARED, PLATE), (pdes.heat_2d(), PLATE)],
+    [
+        (pdes.oscillator(), {"width": 10}),
+        (OWN["epidemic"], {"width": 10}),
+        (SHEARED, PLATE),
+        (pdes.heat_2d(), PLATE),
+    ],
     ids=["oscillator", "epidemic", "torus", "plate"],
 )
 def test_a_small_run_meets_the_answer_within_its_band(problem, settings):
@@ -59,7 +64,9 @@ def test_a_resumed_run_ends_as_an_unbroken_one(problem, tmp_path):
     with pytest.raises(KeyboardInterrupt):
         solve(problem, out=tmp_path, callback=interrupt, **short)
     solve(problem, out=tmp_path, resume=True, **short)
-    assert numpy.array_equal(bplpinn.load(tmp_path).chains.draws, solve(problem, **short).chains.draws)
+    assert numpy.array_equal(
+        bplpinn.load(tmp_path).chains.draws, solve(problem, **short).chains.draws
+    )
 
 
 def test_a_coefficient_is_found_on_a_rectangle():
@@ -70,7 +77,9 @@ def test_a_coefficient_is_found_on_a_rectangle():
         unknowns={"D": (0.3, 0.2)},
         measurements=pdes.Measurements(x=x, y=y, t=t, u=SHEARED.exact(x, y, t), noise=0.02),
     )
-    assert solve(problem, method="pinn", first_steps=30, **PLATE).parameters["D"] == pytest.approx(0.1, rel=0.03)
+    assert solve(problem, method="pinn", first_steps=30, **PLATE).parameters["D"] == pytest.approx(
+        0.1, rel=0.03
+    )
 
 
 def test_predict_names_the_axes_and_fields_that_it_needs():

@@ -258,7 +258,9 @@ def _residual(
     c: Condition, converters: Mapping[str, Function], size: float, weight: Any, values: Values
 ) -> Array:
     residual = c({name: convert(values) for name, convert in converters.items()})
-    return residual * (weight(values) / size if weight else 1 / size)
+    if weight:
+        return residual * (weight(values) / size)
+    return residual if size == 1 else residual / size
 
 
 def _start(
