@@ -14,6 +14,7 @@ d dz, so the reverse pass is
 Signals are shaped (coefficient, point, unit). `bayes_pinn.by_autograd` gives the same numbers.
 """
 
+import warnings
 from functools import cache
 from itertools import product
 from math import factorial, prod
@@ -36,7 +37,8 @@ def by_taylor(
     wanted = {name: found for name in sorted(names) if (found := problem.derivative(name))}
     orders, splits = _plan(frozenset(a for _, a in wanted.values()))
     factorials = [prod(map(factorial, a)) for a in orders]
-    inputs = np.array([differentiate(network.inputs, a)(points) for a in orders])
+    with warnings.catch_warnings(action="ignore"):  # autograd warns of a derivative that is 0
+        inputs = np.array([differentiate(network.inputs, a)(points) for a in orders])
     inputs = (inputs / np.reshape(factorials, (-1, 1, 1))).astype(precision)
     picks = [(orders.index(a), i, factorials[orders.index(a)]) for i, a in wanted.values()]
     place = dict(zip(problem.domain, points.T, strict=True))
