@@ -342,7 +342,7 @@ def inviscid(x: Array, t: Array) -> Array:
 
 HOPELESS: dict[str, tuple[Problem, dict[str, Any]]] = {
     "three-iterations": (pdes.reaction(), {"iterations": 3}),
-    "tiny-network": (pdes.convection(), {"layers": 1, "width": 3}),
+    "tiny-network": (pdes.burgers(), {"layers": 1, "width": 3}),
     "convection-500": (pdes.convection(500), {}),
     "inviscid-shock": (
         replace(pdes.burgers(), residual=lambda u, u_t, u_x: u_t + u * u_x, exact=inviscid),

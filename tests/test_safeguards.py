@@ -148,7 +148,7 @@ def test_the_shared_error_is_the_response_to_the_misfit(swing):
     found = points.shared_error(
         problem, network, np.array([0, 0.01]), swing, np.random.default_rng(0)
     )
-    response = np.maximum.accumulate(1 - np.cos(swing * t)) / swing if swing else t
+    response = (1 - np.cos(np.minimum(swing * t, np.pi))) / swing if swing else t
     assert found == pytest.approx(np.hypot(0.01, 0.03 * response), rel=2e-3)
 
 
@@ -174,7 +174,7 @@ def test_a_slope_that_is_not_finite_is_explained():
     "problem, change, cause",
     [
         (rod(), {"iterations": 1}, "covers only"),
-        (pdes.convection(), {"layers": 1, "width": 2}, "covers only"),
+        (pdes.burgers(), {"layers": 1, "width": 2}, "covers only"),
         (pdes.convection(500), {"first_steps": 10, "steps": 3}, "covers only"),
         (pdes.convection(40), {"method": "pinn", "first_steps": 30}, "does not hold|not met"),
         (pdes.reaction(7), {"method": "pinn", "first_steps": 10}, "does not hold|not met"),

@@ -168,7 +168,8 @@ class Member:
             terms = member.physics(region, labels=False).terms
             misfit = max(rms(sizes), *(rms(term.residuals(theta) / term.sigma) for term in terms))
             slack = turn == 0 and misfit < (0.02 if problem.x else 0.2) and not problem.unknowns
-            if turn == ROUNDS - 1 or not (slack or misfit > 0.7):
+            enough = 0.3 if more == s.last_steps else 0.7  # a climb that was cut short gains more
+            if turn == ROUNDS - 1 or not (slack or misfit > enough):
                 break
             tightness *= min(100, 0.5 / misfit) if slack else 1
             region = points.with_points(

@@ -113,7 +113,7 @@ PAPER: dict[str, Any] = dict(
     target_acceptance=0.6, jitter=0.0, mass_matrix=False,
 )  # fmt: skip
 BY_SPACE_AXES: list[dict[str, Any]] = [
-    dict(collocation_points=400, added_points=30, last_draws=10, last_leapfrog_steps=4),
+    dict(collocation_points=400, added_points=30, last_draws=10),
     {},
     dict(collocation_points=2000, initial_points=400, boundary_points=300),
 ]

@@ -123,10 +123,11 @@ def roots(terms: Terms, factors: Sequence[complex], axis: int = -1) -> Array:
 
 def rates(problem: Problem, terms: Terms, wavenumbers: Array) -> Array:
     """The complex growth rates of a wave, as (probe, mode)."""
-    guess = 1 / extents(problem)[-1]
+    (*lengths, duration), order = extents(problem), max(sum(term[2][:-1]) for term in terms)
+    guess = np.max(wavenumbers * lengths, initial=1) ** (order / 2) / duration
     for _ in range(2):
         found = roots(terms, [*(1j * wavenumbers), guess])
-        guess = max(guess, np.nan_to_num(abs(found)).max())
+        guess = max(1 / duration, np.nan_to_num(abs(found)).max())
     return found
 
 
