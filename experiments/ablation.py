@@ -1,8 +1,13 @@
-"""Drop each label test, and each of the fast preset's changes, in turn."""
+"""Drop each label test, and each of the fast preset's changes, where it should matter."""
 
-from pinnkit.settings import PAPER
+import warnings
 
+import numpy as np
+
+import bplpinn
 from experiments.common import CASES, Row, print_table, scored_run, select, short, sweep
+from experiments.problems import OWN
+from pinnkit.running.settings import PAPER
 
 
 def papers(*names: str) -> Row:
@@ -11,70 +16,68 @@ def papers(*names: str) -> Row:
 
 VARIANTS: dict[str, Row] = {
     "nothing": {},
+    "test: agreed": {"label_variance": 1e9},
     "test: near": {"label_radius": 10.0},
     "test: reliable": {"label_tolerance": 1e9},
-    "test: agreed": {"label_variance": 1e9},
     "Gauss-Newton": {"optimizer": "adam"},
     "mass matrix": {"mass_matrix": False},
     "separate starts": {"separate_starts": False},
-    "scaling": {"scaled": False},
-    "wavy start": {"wavy_start": False},
     "tighter sigmas": papers("sigma_initial", "sigma_boundary", "sigma_pde"),
-    "longer strides": papers("active_radius", "boundary_radius", "label_radius", "label_tolerance"),
-    "boundary's lead": {"boundary_radius": 0.15},
-    "point counts": papers("initial_points", "boundary_points"),
-    "added points": {"added_points": 0},
-    "recovery": {"withdraw": False},
-    "drift test": {"drift_tolerance": 1e9},
+    "longer strides": papers("active_radius", "boundary_radius", "label_radius"),
     "jitter": {"jitter": 0.0},
-    "higher acceptance": papers("target_acceptance"),
     "float64": papers("precision"),
     "last run": {"last_run": False},
-    "early stop": {"stop_early": False},
-    # The paper's own sizes would take hours, so these two go part of the way there.
-    "shorter chains": {"warmup": 25, "draws": 25, "leapfrog_steps": 16},
-    "smaller network": {"layers": 4, "width": 25},
+    "added points": {"added_points": 0},
+    "recovery": {"withdraw": False},
+    "wavy start": {"wavy_start": False},
+    "scaling": {"scaled": False},
 }
-# Every variant, on one seed.
-CASES_FOR_ALL = ["reaction 7", "convection 40"]
-# Those that one seed cannot judge, on three seeds of a case where they should matter.
-CLOSER = {
-    "reaction 7": ["nothing", "mass matrix", "separate starts", "jitter"],
-    "convection 80": ["nothing", "wavy start", "boundary's lead", "recovery"],
-    "Burgers": ["nothing", "added points", "drift test"],
+DROPPED = {
+    "reaction 7": list(VARIANTS)[:12],
+    "Burgers": ["nothing", "test: agreed", "added points", "recovery"],
+    "convection 40": ["nothing", "wavy start"],
+    "forced-si": ["nothing", "scaling"],
 }
+ON_AND_OFF = [(c, v) for c in ("reaction 7", "Burgers") for v in ("nothing", "test: agreed")]
 
 
 def run(case: str, without: str, seed: int) -> Row:
-    return scored_run(CASES[case], seed=seed, **VARIANTS[without])
+    problem, errors, before = (CASES | OWN)[case], [0.0], np.zeros(0, bool)
+
+    def score_new_labels(solution: bplpinn.Solution) -> None:
+        nonlocal before
+        region, units = solution.region, solution.units
+        new = region.labelled & ~np.pad(before, (0, len(region.labels) - len(before)))
+        truth = problem.exact(*units.to_user(region.points["interior"][new]).T)
+        errors.extend(abs((units.offset + units.scale * region.labels[new])[:, 0] - truth))
+        before = region.labelled
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the row keeps them
+        row = scored_run(problem, seed=seed, callback=score_new_labels, **VARIANTS[without])
+    return row | {"label rms": float(np.sqrt(np.mean(np.square(errors)))), "worst": max(errors)}
 
 
-def cell(rows: list[Row]) -> str:
-    if not rows:
-        return "not run"
-    (r,) = rows
-    return (
-        f"{short(r['error'])}{'' if r['converged'] else '†'}, {r['coverage']:.0%}, {r['cpu']:.0f} s"
-    )
+def outcome(r: Row) -> list[str]:
+    return [short(r["error"]) + "†" * (not r["converged"]), f"{r['coverage']:.0%}"]
 
 
 if __name__ == "__main__":
-    pairs = [(case, variant) for case in CLOSER for variant in CLOSER[case]]
-    plan = [(case, variant, 0) for case in CASES_FOR_ALL for variant in VARIANTS]
-    plan += [(case, variant, seed) for case, variant in pairs for seed in range(3)]
+    plan = [(case, variant, seed) for case, variant in ON_AND_OFF for seed in range(3)]
+    plan += [(case, variant, 0) for case in DROPPED for variant in DROPPED[case]]
     tasks = [{"case": c, "without": v, "seed": seed} for c, v, seed in dict.fromkeys(plan)]
     rows = sweep("ablation", run, tasks)
     print_table(
-        ["dropped", *CASES_FOR_ALL],
-        [
-            [v, *(cell(select(rows, case=c, without=v, seed=0)) for c in CASES_FOR_ALL)]
-            for v in VARIANTS
-        ],
-    )
+        ["case", "variance test", "seed", "refused", "labels' rms error", "worst label",
+         "final error", "in band", "iterations"],
+        [[case, "on" if variant == "nothing" else "off", r["task"]["seed"],
+          f"{r['disagreed'] / r['candidates']:.0%}", short(r["label rms"]), short(r["worst"]),
+          *outcome(r), r["iterations"]]
+         for case, variant in ON_AND_OFF for r in select(rows, case=case, without=variant)],
+    )  # fmt: skip
     print_table(
-        ["case", "dropped", "seed 0", "seed 1", "seed 2"],
-        [
-            [c, v, *(cell(select(rows, case=c, without=v, seed=seed)) for seed in range(3))]
-            for c, v in pairs
-        ],
-    )
+        ["case", "dropped", "error", "in band", "core-seconds"],
+        [[case, variant, *outcome(r), f"{r['cpu']:.0f}"]
+         for case in DROPPED for variant in DROPPED[case] if variant != "test: agreed"
+         for r in select(rows, case=case, without=variant, seed=0)],
+    )  # fmt: skip

@@ -1,77 +1,144 @@
-"""Infer a coefficient from 50 noisy readings, and compare with its exact posterior."""
+"""Are the unknowns' intervals honest? Synthetic data with a known truth, and real data beside Stan.
 
-from dataclasses import replace
+Calibration: draw the truth from the prior and the readings from the model. A true posterior's 90%
+interval then holds the truth in 90% of data sets.
+"""
 
-import numpy as np
+import time
+
+import autograd.numpy as np
+from scipy import integrate, optimize, stats
 
 import bplpinn
 import hmc
 import pdes
-from experiments.common import Row, print_table, select, sweep
-from experiments.problems import OWN
+from experiments.common import Row, median, print_table, select, sweep
 from pdes import Array
 
-NOISE = 0.01
-CASES = {  # the problem with an unknown k, its true value, its prior, and u(x, t, k)
-    "diffusivity": (
-        replace(OWN["heat-dirichlet"], exact=None),
-        lambda u_t, u_xx, k: u_t - k * u_xx,
-        (0.1, 0.2, 0.1),
-        lambda x, t, k: np.sin(np.pi * x) * np.exp(-k * np.pi**2 * t),
-    ),
-    "reaction rate": (
-        replace(pdes.reaction(), exact=None),
-        lambda u, u_t, k: u_t - k * u * (1 - u),
-        (5.0, 3.0, 2.0),
-        lambda x, t, k: 1 / (1 + (1 / pdes.bump(x) - 1) * np.exp(-k * t)),
-    ),
-}
+DATA_SETS, NOISE = 40, 0.05
+PRIORS = {"damping": stats.lognorm(0.5, scale=0.4), "gravity": stats.lognorm(0.3, scale=4)}
 
 
-def run(case: str, seed: int, noise: float = NOISE) -> Row:
-    base, residual, (truth, mean, sd), formula = CASES[case]
+def swing(t: Array, damping: float, gravity: float) -> Array:
+    """A damped pendulum that is let go at one radian, by a classical solver."""
+
+    def rates(_: float, y: Array) -> list[float]:
+        return [y[1], -damping * y[1] - gravity * np.sin(y[0])]
+
+    return integrate.solve_ivp(rates, (0, 6), [1, 0], "DOP853", t, rtol=1e-8, atol=1e-10).y[0]
+
+
+def pendulum(seed: int) -> Row:
     rng = np.random.default_rng(seed)
-    x, t = rng.uniform(*base.x, 50), rng.uniform(*base.t, 50)
-    u = formula(x, t, truth) + rng.normal(0, noise, 50)
-    data = pdes.Measurements(x, t, u, noise)
-    problem = replace(base, residual=residual, unknowns={"k": (mean, sd)}, measurements=data)
-    solution = bplpinn.solve(problem, seed=seed, jobs=1)
-    draws = solution.parameters["k"]
+    truth = {name: prior.rvs(random_state=rng) for name, prior in PRIORS.items()}
+    t = np.sort(rng.uniform(0, 6, 25))
+    readings = swing(t, **truth) + rng.normal(0, NOISE, t.size)
+    problem = pdes.Problem(
+        lambda u, u_t, u_tt, damping, gravity: u_tt + damping * u_t + gravity * np.sin(u),
+        initial=1,
+        initial_rate=0,
+        t=(0, 6),
+        unknowns=PRIORS,
+        measurements=pdes.Measurements(t=t, u=readings, noise=NOISE),
+    )
+    row = posterior(problem, seed)
 
-    k: Array = truth * np.linspace(0.5, 1.5, 4001)
-    log_p = -np.sum((formula(x, t, k[:, None]) - u) ** 2, axis=1) / (2 * noise**2)
-    log_p -= (k - mean) ** 2 / (2 * sd**2)
-    weights = np.exp(log_p - log_p.max())
-    exact_mean = np.average(k, weights=weights)
+    started, guess = time.process_time(), [prior.median() for prior in PRIORS.values()]
+    best = optimize.least_squares(lambda k: (swing(t, *k) - readings) / NOISE, guess)
+    sds = np.sqrt(np.diag(np.linalg.inv(best.jac.T @ best.jac)))
+    classical = dict(zip(PRIORS, zip(best.x, sds, strict=True), strict=True))
+    return row | {"truth": truth, "scipy": classical, "scipy cpu": time.process_time() - started}
+
+
+# Thousands of pelts bought by the Hudson's Bay Company from 1900 to 1920 (Hewitt 1921, as tabulated
+# by Howard 2009). The model, and the mean and sd by Stan, are those of stan-dev/posteriordb's
+# hudson_lynx_hare-lotka_volterra.
+HARE = [30, 47.2, 70.2, 77.4, 36.3, 20.6, 18.1, 21.4, 22, 25.4, 27.1, 40.3, 57, 76.6, 52.3, 19.5,
+        11.2, 7.6, 14.6, 16.2, 24.7]  # fmt: skip
+LYNX = [4, 6.1, 9.8, 35.2, 59.4, 41.7, 19, 13, 8.3, 9.1, 7.4, 8, 12.3, 19.5, 45.7, 51.1, 29.7, 15.8,
+        9.7, 10.1, 8.6]  # fmt: skip
+STAN = {
+    "alpha": (0.5469, 0.063), "beta": (0.0278, 0.00415), "gamma": (0.8001, 0.0894),
+    "delta": (0.0241, 0.00353), "h0": (3.524, 0.0857), "l0": (1.777, 0.089),
+    "h_noise": (0.248, 0.043), "l_noise": (0.251, 0.043),
+}  # fmt: skip
+
+
+def lynx_and_hare(seed: int) -> Row:
+    """Lotka and Volterra's equations, for the logarithms of the two populations."""
+    rate, meeting = stats.truncnorm(-2, np.inf, 1, 0.5), stats.truncnorm(-1, np.inf, 0.05, 0.05)
+    start, noise = (np.log(10), 1), stats.lognorm(1, scale=np.exp(-1))
+    priors = [rate, meeting, rate, meeting, start, start, noise, noise]
+    problem = pdes.Problem(
+        [
+            lambda hare_t, lynx, alpha, beta: hare_t - (alpha - beta * np.exp(lynx)),
+            lambda lynx_t, hare, gamma, delta: lynx_t - (delta * np.exp(hare) - gamma),
+        ],
+        {"hare": lambda h0: h0, "lynx": lambda l0: l0},
+        t=(0, 20),
+        fields=("hare", "lynx"),
+        unknowns=dict(zip(STAN, priors, strict=True)),
+        measurements=[
+            pdes.Measurements(t=range(21), u=np.log(pelts), noise=f"{name[0]}_noise", field=name)
+            for name, pelts in (("hare", HARE), ("lynx", LYNX))
+        ],
+    )
+    return posterior(problem, seed)
+
+
+def posterior(problem: pdes.Problem, seed: int) -> Row:
+    started = time.process_time()
+    solution = bplpinn.solve(problem, seed=seed, jobs=1)
     return {
-        "truth": truth,
-        "mean": draws.mean(),
-        "sd": draws.std(),
-        "interval": list(np.quantile(draws, [0.025, 0.975])),
-        "ess": float(hmc.ess(draws.reshape(solution.settings.chains, -1))),
-        "exact_mean": exact_mean,
-        "exact_sd": np.sqrt(np.average((k - exact_mean) ** 2, weights=weights)),
+        "cpu": time.process_time() - started,
         "converged": solution.converged,
         "warnings": solution.warnings,
-    }
+        "unknowns": {
+            name: {"mean": d.mean(), "sd": d.std(), "interval": list(np.quantile(d, [0.05, 0.95])),
+                   "rhat": float(hmc.rhat(d)), "ess": float(hmc.ess(d))}
+            for name, d in solution.draws.items()
+        },
+    }  # fmt: skip
 
 
-def line(case: str, rows: list[Row]) -> list[str]:
-    ratios = [r["sd"] / r["exact_sd"] for r in rows]
+def run(case: str, seed: int) -> Row:
+    return {"pendulum": pendulum, "lynx": lynx_and_hare}[case](seed)
+
+
+def calibration(name: str, rows: list[Row]) -> list[str]:
+    ours, truth = [r["unknowns"][name] for r in rows], np.array([r["truth"][name] for r in rows])
+    low, high = np.transpose([found["interval"] for found in ours])
+    best, sd = np.transpose([r["scipy"][name] for r in rows])
+    held = [(low < truth) & (truth < high), abs(best - truth) < stats.norm.ppf(0.95) * sd]
+    ratios = [found["sd"] for found in ours] / sd
+    return [name, *(f"{h.sum()} of {h.size}" for h in held), f"{np.median(ratios):.2f}"]
+
+
+def beside_stan(r: Row) -> list[str]:
+    mean, sd, rhat, ess = (
+        np.array([r["unknowns"][name][key] for name in STAN])
+        for key in ("mean", "sd", "rhat", "ess")
+    )
+    their_mean, their_sd = np.transpose(list(STAN.values()))
     return [
-        case,
-        f"{max(abs(r['mean'] / r['truth'] - 1) for r in rows):.1%}",
-        f"{sum(r['interval'][0] < r['truth'] < r['interval'][1] for r in rows)} of {len(rows)}",
-        f"{min(ratios):.2f} to {max(ratios):.2f}",
-        f"{max(abs(r['mean'] - r['exact_mean']) / r['exact_sd'] for r in rows):.2f}",
-        f"{sum(r['converged'] for r in rows)} of {len(rows)}",
-    ]
+        r["task"]["seed"], f"{max(abs(mean - their_mean) / their_sd):.2f}",
+        f"{min(sd / their_sd):.2f} to {max(sd / their_sd):.2f}", f"{max(rhat):.3f}",
+        f"{min(ess):.0f}", f"{r['cpu']:.0f}",
+    ]  # fmt: skip
 
 
 if __name__ == "__main__":
-    rows = sweep("inverse", run, [{"case": c, "seed": seed} for c in CASES for seed in range(10)])
+    plan = [("lynx", seed) for seed in range(2)] + [("pendulum", s) for s in range(DATA_SETS)]
+    rows = sweep("inverse", run, [{"case": case, "seed": seed} for case, seed in plan])
     print_table(
-        ["unknown", "worst error", "truth in 95% interval", "sd / exact sd",
-         "worst shift from exact mean, in sd", "converged"],
-        [line(case, found) for case in CASES if (found := select(rows, case=case))],
+        ["seed", "worst shift of a mean, in Stan's sd", "sd / Stan's", "worst R-hat", "least ESS",
+         "core-seconds"],
+        map(beside_stan, select(rows, case="lynx")),
     )  # fmt: skip
+    if found := select(rows, case="pendulum"):
+        header = ["unknown", "truth in our 90% interval", "in SciPy's", "median sd / SciPy's"]
+        print_table(header, [calibration(name, found) for name in PRIORS])
+        print(
+            f"{sum(r['converged'] for r in found)} of {len(found)} converged. Median core-seconds:",
+            f"{median(found, 'cpu'):.0f}, against {median(found, 'scipy cpu'):.2f} for SciPy.",
+        )

@@ -46,8 +46,8 @@ def test_fields_of_very_different_sizes_each_get_their_own_unit():
 
 @pytest.mark.parametrize(
     "name",
-    ["heat-robin", "wave-struck", "forced-si", "small-seed", "sudden-flux", "steel-slab-for-an-hour",
-     "cylinder", "step-in-the-middle", "plucked-off-centre"],
+    ["heat-robin", "wave-struck", "forced-si", "small-seed", "sudden-flux",
+     "steel-slab-for-an-hour", "cylinder", "step-in-the-middle", "plucked-off-centre"],
 )  # fmt: skip
 def test_a_small_run_meets_the_closed_form_within_its_band(name):
     solution = solve(OWN[name], width=10, collocation_points=300, boundary_points=50)
