@@ -94,7 +94,9 @@ def metropolis(answer: Function) -> None:
 
 def dual_averaging(answer: Function) -> None:
     same(answer(0.3, 0.8, [0.8, 0.8]), 0.3, "With every acceptance on target, keep the guess.")
-    require(answer(0.3, 0.8, [0.1]) < 0.3, "A low acceptance should shrink the step. Mind the sign.")
+    require(
+        answer(0.3, 0.8, [0.1]) < 0.3, "A low acceptance should shrink the step. Mind the sign."
+    )
     tuner, acceptances = hmc.DualAveraging(0.3, 0.8), [0.2, 1.0, 0.6, 0.9]
     for n, acceptance in enumerate(acceptances, 1):
         advice = f"With n = {n} the size is off. Check √n, 0.05, n + 10, and sum every shortfall."
@@ -143,14 +145,22 @@ def three_tests(answer: Function) -> None:
         "agreed": "`agreed` is wrong: the variance must be under `most`, in every field.",
     }
     flags = several(answer(*given), *advice)
-    for found, right, words in zip(flags, bplpinn.three_tests(*given), advice.values(), strict=True):
+    for found, right, words in zip(
+        flags, bplpinn.three_tests(*given), advice.values(), strict=True
+    ):
         same(found, right, words)
 
 
 def grow(answer: Function) -> None:
-    """Two iterations with a small network. Whatever the draws, they decide the labels."""
+    two_iterations(answer, width=6)
+    two_iterations(answer, width=4)  # so narrow a network fails the tests at many points
+
+
+def two_iterations(answer: Function, width: int) -> None:
+    """Whatever the draws are, they decide the labels."""
     problem, rng = pdes.convection(25), np.random.default_rng(0)
-    network, before = bayes_pinn.network_for(problem, 2, 8), bayes_pinn.scatter(problem, rng, 300)
+    network = bayes_pinn.network_for(problem, 2, width)
+    before = bayes_pinn.scatter(problem, rng, 300)
     starts = np.array([network.random_weights(rng) for _ in range(2)])
     loop = answer(problem, network, before, starts, rng)
     require(hasattr(loop, "__next__"), "End each iteration with `yield region, draws`.")
@@ -182,7 +192,9 @@ def grow(answer: Function) -> None:
 def infected(answer: Function) -> None:
     advice = "With nobody left to infect, 50 infected fall by 5 a day, so the residual should be 0."
     same(answer(s=0.0, i=50.0, i_t=-5.0), 0, advice)
-    advice = "Recovery is right. But 1,000 susceptible and 50 infected also give 20 new cases a day."
+    advice = (
+        "Recovery is right. But 1,000 susceptible and 50 infected also give 20 new cases a day."
+    )
     same(answer(s=1000.0, i=50.0, i_t=15.0), 0, advice)
     require(answer(s=1000.0, i=50.0, i_t=0.0) != 0, "It should not be 0 when i_t is wrong.")
 
