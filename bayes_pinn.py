@@ -1,12 +1,17 @@
 """A Bayesian physics-informed network: a network u(x, t), and a posterior over its weights.
 
-List every residual at every point where it is enforced, each divided by its standard deviation,
-in one vector r. With a normal prior on the weights, the posterior is a sum of squares:
+The network is a function with adjustable numbers, its *weights*. The *posterior* p says how likely
+each choice of them is. List every residual at every point where it is enforced, each divided by how
+far it may stray, in one vector r. Add a *prior* belief that weights are small. Then the *energy*
 
-    -log p(weights) = |r|² / 2 + |weights / sigma_prior|² / 2.
+    -log p(weights) = |r|² / 2 + |weights / sigma_prior|² / 2
 
-So with J = dr / dweights its curvature is nearly J'J + 1 / sigma_prior², and both the fit and the
-sampler steer by that. Points are shaped (n, axes), and values (n, fields). Read hmc.py next.
+is a sum of squares. With J = dr / dweights, and J' its transpose, the energy's *curvature*, or
+matrix of second derivatives, is nearly J'J + 1 / sigma_prior². `fit` steers by that to a *mode*, a
+peak of p. `sample` then walks around the mode, and gives a *chain* of random *draws* of weights.
+
+Points are shaped (n, axes), and values (n, fields). Notebooks 1 to 3 take all this more slowly.
+Read down to the double line, then go on to hmc.py.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -35,10 +40,10 @@ __all__ = [
 
 @dataclass(frozen=True)
 class Network:
-    """The shape of a tanh multilayer perceptron. Its weights are one flat vector, kept apart."""
+    """Layers that each take tanh(signal @ matrix + bias). The weights, one vector, live apart."""
 
     sizes: tuple[int, ...]  # of the layers, from the inputs to the fields
-    inputs: Callable[[Array], Array]  # turns points into numbers near 1
+    inputs: Callable[[Array], Array]  # turns points into numbers from about -1 to 1
     sine: bool = False  # should the first layer use sin, which suits waves, in place of tanh?
 
     @property
@@ -68,8 +73,8 @@ class Network:
         return signal
 
     def random_weights(self, rng: Generator, steepness: Any = 1.5) -> Array:
-        """Glorot's weights. But those give an almost linear u, which is slow to learn any shape,
-        so the first layer is made steeper, and its units are scattered over the domain."""
+        """Weights that keep each layer's signal at one size (Glorot's rule) give an almost linear
+        u, which learns slowly. So steepen the first layer, and scatter it over the domain."""
         weights = np.zeros(self.size)
         layers = self.layers(weights)  # views: filling them fills `weights`
         for matrix, _ in layers:
@@ -100,7 +105,8 @@ def differentiate(function: Function, orders: Sequence[int]) -> Function:
     def slope(function: Function, axis: int, points: Array) -> Array:
         direction = np.zeros(points.shape)
         direction[:, axis] = 1
-        return make_jvp(function)(points)(direction)[1]  # its rate of change as the points move
+        # autograd applies the chain rule to each operation, for the exact rate along `direction`.
+        return make_jvp(function)(points)(direction)[1]
 
     for axis, order in enumerate(orders):
         for _ in range(order):
@@ -127,7 +133,10 @@ def by_autograd(problem: Problem, network: Network, points: Array, names: set[st
 
 @dataclass(frozen=True)
 class Region:
-    """The points of each place, where the conditions are enforced so far, and the labels."""
+    """The points of each place, where the conditions are enforced so far, and the labels.
+
+    A label, or pseudo-label, is a predicted value that the loop in bplpinn.py has come to trust.
+    """
 
     points: Mapping[str, Array]  # the "interior" ones are called collocation points
     active: Mapping[str, Array]  # a flag for each point
@@ -151,7 +160,7 @@ class Region:
         return bool(self.active["interior"].all()) and self.share >= 0.95
 
     def known(self) -> tuple[Array, Array]:
-        """The labelled set, as points and values: the initial points and the pseudo-labels."""
+        """The known points and their values: the initial points, then the labelled ones."""
         points = np.vstack([self.points["initial"], self.points["interior"][self.labelled]])
         return points, np.vstack([self.initial_values, self.labels[self.labelled]])
 
@@ -185,8 +194,9 @@ def latin_hypercube(n: int, axes: int, rng: Generator) -> Array:
 
 def lattice(n: int, axes: int) -> Array:
     """Evenly spread points of the unit interval or square. With no axes there is only one."""
-    golden = np.arange(n) * (np.sqrt(5) - 1) / 2 % 1
-    return np.column_stack([golden, np.linspace(0, 1, n)])[: n if axes else 1, 2 - axes :]
+    golden = np.arange(n) * (np.sqrt(5) - 1) / 2 % 1  # steps of the golden ratio never bunch up
+    even = np.linspace(0, 1, n)
+    return [np.empty((1, 0)), even[:, None], np.column_stack([golden, even])][axes]
 
 
 def initial_values(
@@ -197,7 +207,8 @@ def initial_values(
     place = dict(zip(problem.domain, points.T, strict=True)) | dict(unknowns or {})
     for i, field in enumerate(problem.fields):
         for c in problem.conditions:
-            if c.place == "initial" and field + suffix in c.needs:  # its residual is u - the value
+            if c.place == "initial" and field + suffix in c.needs:
+                # Its residual is u - the value, so with u = 0 it is minus the value.
                 found[:, i] = -c(dict.fromkeys(c.needs, np.zeros(len(points))) | place)
     return found
 
@@ -233,10 +244,11 @@ class Term:
 
 @primitive
 def log_normal(sigmas: list[Array], *rows: Array) -> float:
-    """-|r / sigma|² / 2. Telling autograd its slope, -r / sigma², spares it many small steps."""
+    """-|r / sigma|² / 2, summed over the rows r."""
     return -sum(((r / sigma) ** 2).sum() for r, sigma in zip(rows, sigmas, strict=True)) / 2
 
 
+# Only for speed: told that the slope in each row is -r / sigma², autograd need not work it out.
 defvjp_argnum(log_normal, lambda i, _, args, __: lambda g: -g * args[i] / args[0][i - 1] ** 2)
 
 
@@ -266,7 +278,7 @@ class Posterior:
         jacobian, row = np.empty((sum(map(np.sum, counted)), weights.size)), 0
         for term, counts in zip(self.terms, counted, strict=True):
             copies = np.broadcast_to(weights, (len(term.points), weights.size))
-            gradient, _ = make_vjp(term.residuals)(copies)
+            gradient, _ = make_vjp(term.residuals)(copies)  # of any weighted sum of the residuals
             for i, chosen in enumerate(np.eye(len(counts))):
                 block = gradient(np.outer(chosen, 1 / term.sigma[i]))[counts[i]]
                 jacobian[row : row + len(block)], row = block, row + len(block)
@@ -331,11 +343,11 @@ def term_of(
 def fit(
     posterior: Posterior, weights: Array, steps: int = 50, enough: float = 0.5, patience: int = 4
 ) -> tuple[Array, int]:
-    """Climb to a mode by Levenberg-Marquardt. Returns the weights, and the steps that it took.
+    """Lower the energy, towards a mode. Returns the weights, and the steps that it took.
 
-    A Gauss-Newton step goes to where the energy, -log p, would be least if r were linear. Damping
-    shortens it, and is raised until the step goes downhill. The fit stops once the mean of r² is
-    below `enough`, or `patience` steps have hardly helped.
+    A Gauss-Newton step goes to where the energy would be least if r were linear. Damping shortens
+    it, and is raised until the step goes downhill (Levenberg and Marquardt). The fit stops once the
+    mean of r² is below `enough`, or `patience` steps have hardly helped.
     """
     energies = [-posterior.log_density(weights)]
     damping = 1e-3 * energies[0]
@@ -354,7 +366,8 @@ def _downhill(
     """One step: solve (J'J + prior + damping) step = -gradient.
 
     The valley is narrow and curved, so a straight step soon climbs its wall. Solving again from
-    where it lands, with the same J, leads back down, and costs little beside forming J'J.
+    where it lands, with the same J, leads back down, and costs little: `dpotrf` factors the matrix
+    once (Cholesky), and `dpotrs` solves with the factor.
     """
     jacobian, prior = posterior.jacobian(start), np.ones(start.size) / posterior.sigma_prior**2
     curvature, first_r = jacobian.T @ jacobian, posterior.residuals(start)
@@ -377,8 +390,9 @@ def _downhill(
 def mass_matrix(posterior: Posterior, weights: Array) -> Array:
     """The posterior's curvature, with a floor under it.
 
-    With the curvature alone, the weights would race along flat directions, and these bend. Moving
-    a distance h adds about |J| h² to the residuals, which must stay near 1; hence a floor ~ |J|.
+    With the curvature alone, the weights would race straight along flat valleys, which bend. Going
+    a distance h then adds about |J| h² to the residuals, and that must stay near 1. A mass m gives
+    h² near 1 / m, hence a floor of about |J|. The factor 3 was found by trial.
     """
     jacobian = posterior.jacobian(weights)
     curvature = jacobian.T @ jacobian + np.eye(weights.size) / posterior.sigma_prior**2
@@ -395,7 +409,7 @@ def sample(
     mass: Any = None,
     **options: Any,
 ) -> hmc.Run:
-    """One chain of HMC from `weights`. The options are those of `hmc.run_chain`."""
+    """One chain from `weights`, by Hamiltonian Monte Carlo. The options go to `hmc.run_chain`."""
     mass = mass_matrix(posterior, weights) if mass is None else mass
     system = hmc.Hamiltonian(posterior.log_density, mass)
     return hmc.run_chain(

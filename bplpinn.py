@@ -1,4 +1,4 @@
-"""B-PL-PINN: solve a PDE with a Bayesian network whose trusted region grows from t = 0.
+"""B-PL-PINN, the Bayesian pseudo-label physics-informed network: trust grows out from t = 0.
 
 A network trained on the whole domain at once may meet the equation and forget the initial
 condition. So enforce the equation only near points whose value is trusted, draw networks from the
@@ -60,7 +60,7 @@ def first_step(problem: Problem, rng: Generator) -> Step:
     network = bayes_pinn.network_for(problem)
     region = bayes_pinn.scatter(problem, rng)
     weights = np.array([network.random_weights(rng) for _ in range(2)])
-    return Step(problem, network, region, bayes_pinn.resting(weights))
+    return Step(problem, network, region, bayes_pinn.resting(weights))  # chains of one draw each
 
 
 def nearest(points: Array, among: Array, lengths: ArrayLike) -> tuple[Array, Array]:
@@ -72,7 +72,7 @@ def nearest(points: Array, among: Array, lengths: ArrayLike) -> tuple[Array, Arr
 
 
 def activate(region: Region, radius: float, boundary_radius: float) -> Region:
-    """A point is active, and its conditions are enforced, if a labelled point is close by."""
+    """A point is active, and its conditions are enforced, if a known point is close by."""
     known, _ = region.known()
     active = {}
     for place, points in region.points.items():
@@ -98,8 +98,8 @@ def three_tests(
 ) -> tuple[Array, Array, Array]:
     """Three flags for each point, which must all be true for it to get a label.
 
-    distance  from the point to its nearest labelled neighbour
-    error     at that neighbour: the mean of the draws minus the label, for each field
+    distance  from the point to its nearest known neighbour, which is initial or labelled
+    error     at that neighbour: the mean of the draws minus its value, for each field
     variance  of the draws at the point itself, for each field
     """
     near = distance < radius
@@ -169,7 +169,7 @@ def grow(
             return
         rng = np.random.default_rng([seed, iteration])
         region = activate(region, active_radius, boundary_radius)
-        chains = draw(problem, network, region, chains, rng)
+        chains = draw(problem, network, region, chains, rng)  # by default, fit_and_sample above
         region, counts = label(
             network, region, chains, label_radius, label_tolerance, label_variance, average
         )

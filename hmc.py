@@ -1,11 +1,13 @@
 """Hamiltonian Monte Carlo for any log density. This file can be copied and used alone.
 
-Give the position q a random momentum p ~ N(0, M) and follow the flow that conserves the energy
+Think of the position q as a puck on the landscape -log density. Give it a random momentum p, normal
+with covariance M, and let it slide in the way that conserves the energy
 
     H(q, p) = -log density(q) + p' M^-1 p / 2.
 
-The leapfrog follows that flow almost exactly, and a Metropolis test on the change in H removes
-what error is left. Read down to the double line, then go on to bplpinn.py.
+The leapfrog follows that path almost exactly. Accepting its end with a chance that depends on the
+change in H (the Metropolis test) removes what error is left. Notebook 2 builds this step by step.
+Read down to the double line, then go on to bplpinn.py.
 """
 
 import io
@@ -38,7 +40,7 @@ STUCK = 0.1  # a chain that accepts less than this has not explored
 
 
 class State(NamedTuple):
-    """A point of phase space, with the log density and its gradient there."""
+    """A position and a momentum, with the log density and its gradient there."""
 
     position: Array
     momentum: Array
@@ -49,7 +51,8 @@ class State(NamedTuple):
 class Hamiltonian:
     """A log density and a mass M: a matrix, its diagonal, or one number.
 
-    The best M is the density's inverse covariance, for then every direction swings at one rate.
+    The best M is the curvature of -log density, for then every direction swings at one rate. For a
+    normal density that is its inverse covariance.
     """
 
     def __init__(self, log_density: Callable[[Array], Any], mass: ArrayLike = 1.0) -> None:
@@ -61,7 +64,7 @@ class Hamiltonian:
         mass = np.asarray(mass, dtype=float)
         if mass.ndim == 2:
             self.root = linalg.cholesky(mass, lower=True)  # M = root root'
-            half, _ = linalg.lapack.dpotri(self.root, lower=True)  # M^-1 up to its diagonal
+            half, _ = linalg.lapack.dpotri(self.root, lower=True)  # the lower triangle of M^-1
             self.inverse = half + np.tril(half, -1).T
         else:
             self.root, self.inverse = np.sqrt(mass), 1 / mass
@@ -71,7 +74,7 @@ class Hamiltonian:
         return State(position, momentum, *self.value_and_gradient(position))
 
     def kick(self, state: State, rng: Generator) -> State:
-        """The same position with a fresh momentum p ~ N(0, M)."""
+        """The same position with a fresh random momentum."""
         return state._replace(momentum=_times(self.root, rng.normal(size=state.position.size)))
 
     def velocity(self, momentum: Array) -> Array:
@@ -96,7 +99,7 @@ def leapfrog(system: Hamiltonian, state: State, step_size: float, steps: int = 1
         state = system.state(state.position + step_size * system.velocity(momentum), momentum)
         state = state._replace(momentum=momentum + step_size / 2 * state.gradient)
         if not np.isfinite(state.log_density):
-            break  # it has left the density's support, and will be rejected
+            break  # the density is zero here, so the trajectory will be rejected
     return state
 
 
@@ -157,7 +160,7 @@ def first_step_size(system: Hamiltonian, state: State, rng: Generator) -> float:
 
 @dataclass(frozen=True)
 class Run:
-    """The draws, as (chain, draw, dimension), and one value a chain of the rest."""
+    """The draws are shaped (chain, draw, dimension). The rest hold one value for each chain."""
 
     draws: Array
     acceptance: Array  # the mean after warm-up
@@ -192,7 +195,7 @@ def run_chain(
     jitter: float = 0.3,
     learn_mass: bool = False,
 ) -> Run:
-    """Warm up, tuning the step size as we go. Then draw, with everything held fixed."""
+    """Warm up: tune the step size, and keep no draws. Then draw, with everything held fixed."""
 
     def advance(state: State, step_size: float) -> Move:
         # Trajectories of one fixed length may come back to where they began, every time.

@@ -73,6 +73,8 @@ class Problem:
     exact: Any = None  # u(x, t), to measure the error; the solver never sees it
     name: str = "problem"
 
+    # The methods are bookkeeping. On a first reading, skip to the four examples below them.
+
     def __post_init__(self) -> None:
         _check(self)
 
@@ -111,7 +113,7 @@ class Problem:
         return _needs(self, function, role)
 
 
-# ---- The paper's four systems ----
+# ---- The four systems of the paper that this project follows (see the README) ----
 
 CIRCLE = (0.0, 2 * np.pi)
 
@@ -138,7 +140,7 @@ def diffusion(d: float = 5) -> Problem:
     """d waves that fade."""
     _check_numbers(d=d)
     if d == 0 or d != round(d):
-        raise ValueError(f"d must be a whole number but 0, so that sin(dx) is periodic, not {d}")
+        raise ValueError(f"d must be a whole number other than 0, for a periodic sin(dx), not {d}")
     return Problem(
         residual=lambda u_t, u_xx: u_t - u_xx / d**2,
         initial=lambda x: np.sin(d * x),

@@ -1,7 +1,7 @@
 """The paper's three figures, and the README's animation.
 
 Convection uses the fast preset at the paper's strides. Reaction uses the paper preset: the early
-iterations that experiments/paper.py kept, or else ten minutes of its own.
+iterations that experiments/paper.py kept, so run that first.
 """
 
 from typing import Any
@@ -11,13 +11,13 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from PIL import Image
-from pinnkit.settings import PAPER
 
 import bplpinn
 import pdes
 from experiments.common import FIGURES
-from experiments.paper import EARLY, keep_early
+from experiments.paper import EARLY
 from pinnkit import plots
+from pinnkit.running.settings import PAPER
 
 WAVE: dict[str, Any] = {"vmin": -1, "vmax": 1, "cmap": "PuOr", "alpha": 0.8}
 
@@ -50,7 +50,7 @@ def error_and_variance(steps: list[bplpinn.Solution], exact: Any, truth: bool) -
         for ax, (name, values, colours, norm) in zip(row, panels, strict=False):
             figure.colorbar(ax.pcolormesh(t, x, values, cmap=colours, norm=norm), ax=ax, label=name)
             plots.points(step, ax, legend=False).set_title(f"{name}, iteration {len(step.history)}")
-        threshold = step.settings.label_variance * step.network.scale**2
+        threshold = step.settings.label_variance * step.units.scale[0] ** 2
         row[1].contour(t, x, sd**2, [threshold], colors="white")
     return picture(figure)
 
@@ -70,8 +70,5 @@ if __name__ == "__main__":
         FIGURES / "figure-2.png"
     )
 
-    reaction: Any = pdes.reaction(5)
-    if not all(path.exists() for path in EARLY.values()):
-        bplpinn.solve(reaction, preset="paper", iterations=max(EARLY), callback=keep_early)
     steps = [bplpinn.load(path) for path in EARLY.values()]
-    error_and_variance(steps, reaction.exact, True).save(FIGURES / "figure-3.png")
+    error_and_variance(steps, pdes.reaction(5).exact, True).save(FIGURES / "figure-3.png")

@@ -11,11 +11,11 @@ FAULTS = [  # a file, the right text, the wrong text, and the tests that should 
     ("hmc.py", "min(0.0, -error)", "min(0.0, error)", "test_hmc.py"),
     ("hmc.py", "=momentum + step_size / 2 * state.gradient", "=momentum", "test_hmc.py"),
     ("bplpinn.py", " & near & ", " & ", "test_loop.py"),
-    ("bplpinn.py", " & reliable & ", " & ", "test_loop.py"),
+    ("bplpinn.py", "reliable & agreed", "agreed", "test_loop.py"),
     ("bplpinn.py", "reliable & agreed", "reliable", "test_loop.py"),
-    ("bplpinn.py", "if ensemble.stuck:", "if False:", "test_loop.py"),
-    ("pinnkit/ensembles.py", "s.labels_count and not last", "not last", "test_loop.py"),
-    ("pinnkit/taylor.py", "j / k * z", "z", "test_posterior.py"),
+    ("bplpinn.py", "(not chains.stuck)", "True", "test_loop.py"),
+    ("bayes_pinn.py", "-g * args[i]", "g * args[i]", "test_bayes_pinn.py"),
+    ("pinnkit/taylor.py", "b[i] / max(a[i], 1)", "b[i]", "test_bayes_pinn.py"),
 ]  # fmt: skip
 
 

@@ -1,7 +1,10 @@
 """The checks behind `@checked`. Each holds an exercise against the real code or a known answer."""
 
+import traceback
+from dataclasses import replace
 from itertools import islice
 from typing import Any
+from unittest.mock import patch
 
 import autograd.numpy as np
 import solutions
@@ -29,7 +32,10 @@ def checked(answer: Function) -> Function:
     except Mistake as mistake:
         problem = str(mistake)
     except Exception as error:
-        problem = f"It raised {type(error).__name__}: {error}"
+        lines = [frame.line for frame in traceback.extract_tb(error.__traceback__)
+                 if frame.filename == answer.__code__.co_filename]  # fmt: skip
+        where = f"The line `{lines[-1]}`" if lines else "It"
+        problem = f"{where} raised {type(error).__name__}: {error}"
     else:
         print(f"✓ {name} is right.")
         return answer
@@ -56,11 +62,11 @@ def several(found: Any, *names: str) -> Any:
 
 
 def residual(answer: Function) -> None:
-    x, t = np.array([0.5, 1.0, 2.0]), np.array([0.3, 0.2, 0.9])
+    x, t = np.array([0.5, -1.0, 2.0]), np.array([0.3, 0.9, 0.2])
     found = answer(lambda x, t: x**2 * t, x, t, 0.0)
-    same(found, x**2, "With beta = 0 it should be u_t. Argument 0 of u is x, and argument 1 is t.")
+    same(found, x**2, "Given beta = 0, it should be u_t. The arguments of u are 0 for x, 1 for t.")
     found = answer(lambda x, t: x**2 * t, x, t, 3.0)
-    same(found, x**2 + 6 * x * t, "u_t is right, but the term + beta u_x is not.")
+    same(found, x**2 + 6 * x * t, "u_t is right. Now add beta u_x, and keep the sum's sign.")
 
 
 def leapfrog(answer: Function) -> None:
@@ -104,24 +110,27 @@ def dual_averaging(answer: Function) -> None:
 
 
 def log_posterior(answer: Function) -> None:
-    weights, sigmas = np.array([1.0, -2.0, 0.5]), {"prior": 2.0, "initial": 0.1, "pde": 0.5}
+    weights = np.array([1.0, -2.0, 0.5])
+    sigmas = {"initial": 0.1, "boundary": 0.3, "pde": 0.5, "prior": 2.0}
 
     def misfits(w: Any) -> dict[str, Any]:
-        return {"initial": w[:2] ** 2, "pde": np.sin(w)}
+        return {"initial": w[:2] ** 2, "boundary": w[1:], "pde": np.sin(w)}
 
     def log_normal(r: Any, sigma: float) -> float:  # less its constant
         return np.sum(stats.norm.logpdf(r, 0, sigma) - stats.norm.logpdf(0, 0, sigma))
 
     prior = log_normal(weights, 2.0)
-    advice = "With no misfits it should be the prior alone: -sum((weights / sigma)²) / 2."
-    same(answer(weights, lambda w: {}, sigmas), prior, advice)
+    advice = "When every misfit is 0, only the prior is left: -sum((weights / sigma)²) / 2."
+    same(answer(weights, lambda w: misfits(0 * w), sigmas), prior, advice)
     right = prior + sum(log_normal(r, sigmas[kind]) for kind, r in misfits(weights).items())
     advice = "The prior is right. Divide each kind of misfit by its own sigma; sum, do not average."
     same(answer(weights, misfits, sigmas), right, advice)
     try:
         grad(answer)(weights, misfits, sigmas)
     except Exception as error:
-        raise Mistake("Autograd cannot follow it. Use np, and neither math nor float.") from error
+        raise Mistake(
+            "Autograd cannot follow it. Write np.sum(r**2); avoid math, float and r.dot."
+        ) from error
 
 
 def nearest(answer: Function) -> None:
@@ -154,6 +163,11 @@ def three_tests(answer: Function) -> None:
 def grow(answer: Function) -> None:
     two_iterations(answer, width=6)
     two_iterations(answer, width=4)  # so narrow a network fails the tests at many points
+    problem, rng = pdes.convection(1), np.random.default_rng(0)
+    network, region = bayes_pinn.network_for(problem, 1, 4), bayes_pinn.scatter(problem, rng, 20)
+    region = replace(region, labels=problem.exact(*region.points["interior"].T)[:, None])
+    loop = answer(problem, network, region, network.random_weights(rng)[None], rng)
+    require(len(list(islice(loop, 2))) < 2, "It goes on for too long. Stop once region.covered.")
 
 
 def two_iterations(answer: Function, width: int) -> None:
@@ -164,7 +178,9 @@ def two_iterations(answer: Function, width: int) -> None:
     starts = np.array([network.random_weights(rng) for _ in range(2)])
     loop = answer(problem, network, before, starts, rng)
     require(hasattr(loop, "__next__"), "End each iteration with `yield region, draws`.")
-    steps = [several(step, "region", "draws") for step in islice(loop, 2)]
+    with patch.object(bayes_pinn, "fit", wraps=bayes_pinn.fit) as fit:  # note where fits start
+        steps = [several(step, "region", "draws") for step in islice(loop, 2)]
+    require(not before.labelled.any(), "It changed the given labels. Work on a copy of them.")
     require(len(steps) == 2, "It stopped too soon. Go on until region.covered.")
     for n, (region, draws) in enumerate(steps, 1):
         where, (known, values) = f"In iteration {n}, ", before.known()
@@ -181,12 +197,18 @@ def two_iterations(answer: Function, width: int) -> None:
         u = bayes_pinn.predictions(network, draws, interior)
         flags = bplpinn.three_tests(distance, error[neighbour], u.var(axis=0), 0.15, 5e-3, 2e-6)
         new = np.all(flags, axis=0) & ~old
-        advice = "the wrong points have labels. A new one needs all three tests; an old one stays."
+        advice = (
+            f"{region.labelled.sum()} points have labels, and by your draws {np.sum(old | new)} "
+            "should. A new one needs all three tests, and an old one stays."
+        )
         same(region.labelled, old | new, where + advice)
         same(region.labels[old], before.labels[old], where + "an old label changed. Keep it.")
         advice = "a label has the wrong value. It is the median of the draws."
         same(region.labels[new], np.median(u, axis=0)[new], where + advice)
         before = region
+    if fit.called:
+        _, start, *_ = *fit.call_args.args, *fit.call_args.kwargs.values()
+        same(start, steps[0][1][-1, -1], "Each chain should go on from its own last draw.")
 
 
 def infected(answer: Function) -> None:

@@ -37,6 +37,7 @@ def test_a_stub_fails_its_check_and_the_notebook_goes_on(name, tmp_path, capsys)
     "name, right, wrong, advice",
     [
         ("residual", "u_t + beta", "u_t - beta", "beta u_x"),
+        ("residual", "u_t + beta * u_x", "abs(u_t + beta * u_x)", "sign"),
         ("residual", "return ", "", "returned nothing"),
         ("leapfrog", "q = q + ", "q += ", "caller's arrays"),
         ("leapfrog", "range(steps)", "range(1)", "five are not"),
@@ -49,6 +50,9 @@ def test_a_stub_fails_its_check_and_the_notebook_goes_on(name, tmp_path, capsys)
         ("three_tests", "abs(error)", "error", "negative"),
         ("grow", "np.all(flags, axis=0)", "flags[0]", "all three tests"),
         ("grow", " & ~region.labelled", "", "old label changed"),
+        ("grow", "starts = draws[:, -1]", "", "own last draw"),
+        ("grow", "break", "pass", "too long"),
+        ("grow", "mode, _ =", "mode =", "The line `chains.append("),
         ("grow", "np.median", "np.mean", "median"),
         ("grow", "sample(posterior, mode", "sample(posterior, weights", "from the mode"),
         ("infected", "- 0.1", "+ 0.1", "fall by 5"),

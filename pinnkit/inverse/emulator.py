@@ -12,6 +12,7 @@ draws test the emulator, improve it, and become the draws of the network.
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import autograd.numpy as anp
@@ -90,10 +91,13 @@ def sample_unknowns(
     weights, gap, cost = refit(weights, z)
     zs, networks, gaps, mass = [z], [weights], [gap], precision
 
+    def log_density(predict: Function, z: Array) -> Array:
+        return log_likelihood(predict(z), z) - z @ z / 2
+
     count = max(12, 4 * moves.sum())
     for turn in range(ROUNDS):
         predict = emulator(np.array(zs), np.array(gaps), slope, whiten)
-        system = hmc.Hamiltonian(lambda z, f=predict: log_likelihood(f(z), z) - z @ z / 2, mass)
+        system = hmc.Hamiltonian(partial(log_density, predict), mass)
         run = chain(system, zs[0], rng, draws=draws if turn else 200, warmup=150)
         errors, drawn = [], run.draws[0]
         for z in drawn[np.linspace(0, len(drawn) - 1, count).astype(int)]:

@@ -121,9 +121,9 @@ class Solution:
         } | ({} if self.emulator_error is None else {"approximation": self.approximation})
 
     def __repr__(self) -> str:
-        s, summary = self.settings, self.summary()
+        s, summary, count = self.settings, self.summary(), len(self.history)
         verdict = "converged" if self.converged else "NOT converged"
-        work = f"{len(self.history)} iterations, {self.region.share:.0%} labelled"
+        work = f"{count} iteration{'s' * (count != 1)}, {self.region.share:.0%} labelled"
         if summary["acceptance"] is not None:
             work += f", acceptance {summary['acceptance']:.2f}"
         return "\n  ".join([
