@@ -55,6 +55,11 @@ def test_a_small_run_meets_the_closed_form_within_its_band(name):
     assert solution.converged and solution.warnings == [] and error < 3e-3 and covered > 0.85
 
 
+def test_a_solution_that_dies_away_keeps_its_relative_accuracy():
+    fading = OWN["heat-neumann"]
+    assert accuracy(solve(fading, width=12, collocation_points=300), fading.exact)[0] < 8e-4
+
+
 def test_a_jump_is_carried_in_through_an_inlet():
     inlet = rod(
         residual=lambda u_t, u_x: u_t + 0.8 * u_x, initial=0, left=lambda u: u - 1, right=None

@@ -158,6 +158,8 @@ class Member:
         if not (region.active["interior"].all() and s.scaled and s.optimizer == "gauss-newton"):
             return self, region, *self.climb(region, theta, s.last_steps, labels=False, enough=0)
         growth, cost, tightness = widths.growth_table(problem, network, theta), 0, 1.0
+        # Another round costs little for an ODE, and gains much for a solution that has died away.
+        far_smaller = 0.2 if not problem.x or getattr(network.inputs, "stretch", 0) else 0.02
         for turn in range(ROUNDS):
             member = replace(self, care=lambda at, times=tightness: times * growth(at))
             theta, more = member.climb(region, theta, s.last_steps, labels=False, enough=0)
@@ -167,7 +169,7 @@ class Member:
             sizes = abs(sizes[0]).max(axis=0) / (s.sigma_pde * member.slack(region, fresh))
             terms = member.physics(region, labels=False).terms
             misfit = max(rms(sizes), *(rms(term.residuals(theta) / term.sigma) for term in terms))
-            slack = turn == 0 and misfit < (0.02 if problem.x else 0.2) and not problem.unknowns
+            slack = turn == 0 and misfit < far_smaller and not problem.unknowns
             enough = 0.3 if more == s.last_steps else 0.7  # a climb that was cut short gains more
             if turn == ROUNDS - 1 or not (slack or misfit > enough):
                 break
