@@ -38,12 +38,10 @@ class Inference(NamedTuple):
 
 def tangent(joint: Posterior, theta: Array, weights: int) -> Array:
     """How the readings' residuals change with z, if the weights follow to keep the physics."""
-    physics, data = (
-        replace(
-            joint, terms=[t for t in joint.terms if (t.place == "readings") == wanted]
-        ).jacobian(theta)
-        for wanted in (False, True)
+    physics = replace(joint, terms=[t for t in joint.terms if t.place != "readings"]).jacobian(
+        theta
     )
+    data = replace(joint, terms=[t for t in joint.terms if t.place == "readings"]).jacobian(theta)
     curvature = physics.T @ physics[:, :weights]
     damping = (1 + 1e-13 * curvature.trace()) * np.eye(weights)
     following = -linalg.cho_solve(

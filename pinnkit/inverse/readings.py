@@ -64,10 +64,8 @@ def starts_apart(problem: Problem, chains: int, rng: Generator) -> Array:
 
 def plausible(problem: Problem, network: Network, theta: Array, noises: Sequence[Function]) -> bool:
     """Do the misfits look like the noise, with no unknown far out in its prior?"""
-    z, sets = (
-        theta[network.size :],
-        zip(problem.readings, misfits(problem, network, theta), noises, strict=True),
-    )
+    z = theta[network.size :]
+    sets = zip(problem.readings, misfits(problem, network, theta), noises, strict=True)
     doubts = [list(report.misfit(gaps / noise(z), data, [])) for data, gaps, noise in sets]
     return not any(doubts) and bool(np.all(abs(z) < 3))
 

@@ -68,10 +68,8 @@ def misfit(gaps: Array, data: Measurements, unknowns: Sequence[str]) -> Iterator
 
     An unknown noise grows to cover any misfit, but a wrong fit misses neighbouring readings alike.
     """
-    doubt, chance = (
-        f", so {', '.join(unknowns)} may be far off" * bool(unknowns),
-        3 / np.sqrt(gaps.size),
-    )
+    doubt = f", so {', '.join(unknowns)} may be far off" * bool(unknowns)
+    chance = 3 / np.sqrt(gaps.size)
     if rms(gaps) > 1.2 + chance:
         yield (
             f"The measurements of {data.field} miss the solution by {rms(gaps):.1f} times their "

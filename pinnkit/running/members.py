@@ -231,12 +231,8 @@ class Member:
 
     def locate(self, region: Region, theta: Array, rng: Generator, hold: bool) -> hmc.Run:
         """Before the loop: fit the readings, and then the physics."""
-        s, problem, network, z = (
-            self.settings,
-            self.problem,
-            self.network,
-            theta[self.network.size :],
-        )
+        s, problem, network = self.settings, self.problem, self.network
+        z = theta[self.network.size :]
         # A noise that is still unknown counts as small, or the readings would not lead.
         sds = [
             np.full(data.u.size, 0.05) if isinstance(data.noise, str) else data.noise

@@ -139,21 +139,17 @@ class Runner:
     def draw(
         self, _: Problem, __: Network, region: Region, chains: hmc.Run, rng: Generator
     ) -> hmc.Run:
-        work, thetas = (
-            partial(self.member.advance, first=not self.solution.history),
-            chains.draws[:, -1],
-        )
+        work = partial(self.member.advance, first=not self.solution.history)
+        thetas = chains.draws[:, -1]
         return hmc.Run.of(workers.each(work, self.jobs, region, thetas, rng, chains.step_size))
 
     # ---- What becomes of its steps ----
 
     def record(self, region: Region, chains: hmc.Run, counts: dict[str, int]) -> None:
         """Note one finished iteration."""
-        sampled, cost, self.uncounted = (
-            self.settings.bayesian,
-            int(chains.gradients.sum()) + self.uncounted,
-            0,
-        )
+        sampled = self.settings.bayesian
+        cost = int(chains.gradients.sum()) + self.uncounted
+        self.uncounted = 0
         row = {
             "iteration": len(self.solution.history) + 1,
             "labelled": region.share,

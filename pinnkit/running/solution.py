@@ -68,11 +68,9 @@ class Solution:
                     "prediction nor its error bar means anything"
                 )
                 warnings.warn(message, stacklevel=2)
-        points, mean, sd = (
-            self.units.to_natural(points),
-            np.empty(len(points)),
-            np.empty(len(points)),
-        )
+        points = self.units.to_natural(points)
+        mean = np.empty(len(points))
+        sd = np.empty(len(points))
         for start in range(0, len(points), BATCH):
             batch = slice(start, start + BATCH)
             u = predictions(self.network, self.chains.draws, points[batch])[:, :, i]

@@ -93,10 +93,8 @@ def revise(
     longest: Array,
 ) -> Region:
     """Add points, and withdraw each label that is too late or that the draws have left."""
-    points, interior = (
-        fresh_points(problem, "interior", FRESH_POINTS, rng),
-        region.points["interior"],
-    )
+    points = fresh_points(problem, "interior", FRESH_POINTS, rng)
+    interior = region.points["interior"]
     _, neighbour = KDTree(interior / region.lengths).query(points / region.lengths)
     points, (_, values) = points[region.active["interior"][neighbour]], region.known()
     size = max(1, np.nanmax(abs(values)))

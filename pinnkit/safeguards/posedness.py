@@ -38,10 +38,8 @@ def missing_conditions(problem: Problem, state: Values) -> list[str]:
     It needs none where the coefficient of the highest derivative vanishes.
     """
     messages, everywhere = [], linearised.terms_of(problem, state)
-    (*lengths, duration), joined = (
-        extents(problem),
-        {c.place for c in problem.conditions if c.periodic},
-    )
+    (*lengths, duration) = extents(problem)
+    joined = {c.place for c in problem.conditions if c.periodic}
     for axis, sides in zip(range(len(lengths)), SIDES.values(), strict=False):
         order = max(orders[axis] for _, _, orders, _ in everywhere)
         if order == 0 or sides[0] in joined:

@@ -88,11 +88,9 @@ class Inputs:
 
 def crowded(region: Region, corners: tuple[Corner, ...], stretch: float, rng: Generator) -> Region:
     """More collocation points around each corner, and no initial point on it."""
-    interior, initial, values = (
-        region.points["interior"],
-        region.points["initial"],
-        region.initial_values,
-    )
+    interior = region.points["interior"]
+    initial = region.points["initial"]
+    values = region.initial_values
     for axis, position, diffusivity in corners:
         new = interior[: region.even // (2 + len(corners))].copy()
         new[:, -1] = rng.random(len(new)) ** 3

@@ -72,10 +72,8 @@ def pace_of(problem: Problem, state: Values) -> Pace:
     swinging = np.median(np.nan_to_num(abs(rates.imag)).max(axis=1))
     settling = np.quantile(np.nan_to_num(-rates.real, nan=fastest).min(axis=1), 0.1)
     if highest_orders(problem, equations_of(problem))[:, -1].max() == 2:
-        swinging, settling = (
-            np.median(np.exp(np.log(np.nan_to_num(abs(rates), nan=fastest)).mean(axis=1))),
-            0,
-        )
+        swinging = np.median(np.exp(np.log(np.nan_to_num(abs(rates), nan=fastest)).mean(axis=1)))
+        settling = 0
     elif len(fields) == 1 and not problem.periodic:  # what travels leaves through a wall
         swinging, settling = 0, settling + swinging / max([np.pi, *(k * lengths)])
     frequency = max(1 / duration, swinging, _forcing(problem, state) / duration)
