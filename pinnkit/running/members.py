@@ -159,7 +159,7 @@ class Member:
             return self, region, *self.climb(region, theta, s.last_steps, labels=False, enough=0)
         growth, cost, tightness = widths.growth_table(problem, network, theta), 0, 1.0
         # Another round costs little for an ODE, and gains much for a solution that has died away.
-        far_smaller = 0.2 if not problem.x or getattr(network.inputs, "stretch", 0) else 0.02
+        far_smaller = 0.2 if not problem.x or getattr(network.inputs, "stretch", False) else 0.02
         for turn in range(ROUNDS):
             member = replace(self, care=lambda at, times=tightness: times * growth(at))
             theta, more = member.climb(region, theta, s.last_steps, labels=False, enough=0)
