@@ -36,6 +36,7 @@ DROPPED = {
     "reaction 7": list(VARIANTS)[:12],
     "Burgers": ["nothing", "test: agreed", "added points", "recovery"],
     "convection 40": ["nothing", "wavy start"],
+    "convection 80": ["nothing", "wavy start", "recovery"],
     "forced-si": ["nothing", "scaling"],
 }
 ON_AND_OFF = [(c, v) for c in ("reaction 7", "Burgers") for v in ("nothing", "test: agreed")]
