@@ -26,6 +26,8 @@ from pinnkit.running import setup
 from pinnkit.running.members import Member
 from pinnkit.running.settings import settings_for
 
+POINTS = ("collocation_points", "initial_points", "boundary_points")
+
 
 def grown(problem: pdes.Problem, **choices: Any) -> tuple[Member, Region, Any]:
     """A member, a region that is all active and labelled, and weights to start from."""
@@ -136,7 +138,7 @@ def scaling() -> None:
     for problem in (pdes.reaction(), pdes.schroedinger(), pdes.heat_2d()):
         usual, calls, peaks = vars(settings_for(problem)), [], []
         for times in (1, 10):
-            counts = {k: times * usual[k] for k in usual if k.endswith("_points")}
+            counts = {k: times * usual[k] for k in POINTS}
             # Untrained weights miss the labels, and a restart is no part of an ordinary iteration.
             member, region, theta = grown(problem, steps=2, withdraw=False, **counts)
             rng = np.random.default_rng(0)
