@@ -1,7 +1,7 @@
 """The paper's own settings on reaction 5: Bayesian PL for its 60 iterations, and the plain PINN.
 
 The Bayesian run takes hours of processor time. It goes on from its checkpoint in runs/paper, and
-is scored after every iteration.
+is scored after every tenth iteration.
 """
 
 import sys
@@ -35,8 +35,10 @@ def keep(task: Row, solution: bplpinn.Solution) -> None:
 
 
 def after_iteration(solution: bplpinn.Solution) -> None:
-    keep({"method": "bayes-pl", "after": len(solution.history)}, solution)
-    if path := EARLY.get(len(solution.history)):
+    done = len(solution.history)
+    if done % 10 == 0:
+        keep({"method": "bayes-pl", "after": done}, solution)
+    if path := EARLY.get(done):
         solution.save(path, overwrite=True)
 
 
@@ -61,5 +63,5 @@ if __name__ == "__main__":
          "their initial error", "acceptance"],
         [[*r["task"].values(), f"{r['labelled']:.0%}", short(r["error"]), f"{r['coverage']:.0%}",
           f"{r['in tails']:.0%}", short(r["initial error in tails"]), f"{r['acceptance'] or 0:.2f}"]
-         for r in read(PATH) if r["task"]["after"] % 10 == 0],
+         for r in read(PATH)],
     )  # fmt: skip
