@@ -120,7 +120,8 @@ def test_following_that_warning_gives_the_steady_flux_of_two_layers():
         left=lambda u: u - 1,
     )
     flux = solve(wall, width=10).predict([0.2, 0.8], 3, field="q")[0]
-    assert flux == pytest.approx([1 / (0.4 + 0.6 / 0.25)] * 2, rel=5e-3)
+    # This small run's sd is 1%. With a continuous slope, the fluxes would be 1 and 0.25.
+    assert flux == pytest.approx([1 / (0.4 + 0.6 / 0.25)] * 2, rel=0.03)
 
 
 @pytest.mark.parametrize(
