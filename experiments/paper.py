@@ -54,14 +54,29 @@ def pinn() -> None:
         keep({"method": "pinn", "after": epochs}, solution)
 
 
+def origin() -> None:
+    """When the error arises: carry the prediction at one time onwards by the exact equation."""
+    solution = bplpinn.load(FOLDER)
+    x, t = np.meshgrid(np.linspace(*PROBLEM.x, 401), np.linspace(0, 1, 51))
+    mean, truth = solution.predict(x, t)[0], PROBLEM.exact(x, t)
+    rows = []
+    for start in (0.0, 0.1, 0.3, 0.5, 1.0):
+        u = solution.predict(x, start)[0]
+        grown = u * np.exp(5 * (t - start))
+        errors = np.where(t <= start, mean, grown / (grown + 1 - u)) - truth
+        rows.append([start, short(np.linalg.norm(errors) / np.linalg.norm(truth))])
+    print_table(["exact from t =", "error"], rows)
+
+
 if __name__ == "__main__":
-    parts = {"bayesian": bayesian, "pinn": pinn, "report": lambda: None}
+    parts = {"bayesian": bayesian, "origin": origin, "pinn": pinn, "report": lambda: None}
     for part in sys.argv[1:] or parts:
         parts[part]()
     print_table(
         ["method", "after", "labelled", "error", "in band", "squared error in the tails",
          "their initial error", "acceptance"],
         [[*r["task"].values(), f"{r['labelled']:.0%}", short(r["error"]), f"{r['coverage']:.0%}",
-          f"{r['in tails']:.0%}", short(r["initial error in tails"]), f"{r['acceptance'] or 0:.2f}"]
+          f"{r['in tails']:.0%}", short(r["initial error in tails"]),
+          f"{r['acceptance']:.2f}" if r["acceptance"] else "-"]
          for r in read(PATH)],
     )  # fmt: skip
