@@ -1,7 +1,7 @@
 """The paper's own settings on reaction 5: Bayesian PL for its 60 iterations, and the plain PINN.
 
-The Bayesian run takes hours of processor time. It goes on from its checkpoint in runs/paper, and
-is scored after every tenth iteration.
+The Bayesian run takes nearly two hours on two cores. It goes on from its checkpoint in
+runs/paper, and is scored after every tenth iteration.
 """
 
 import sys
@@ -44,7 +44,10 @@ def after_iteration(solution: bplpinn.Solution) -> None:
 
 def bayesian() -> None:
     resume = (FOLDER / "run.npz").exists()
-    bplpinn.solve(PROBLEM, preset="paper", out=FOLDER, resume=resume, callback=after_iteration)
+    solution = bplpinn.solve(
+        PROBLEM, preset="paper", out=FOLDER, resume=resume, callback=after_iteration
+    )
+    keep({"method": "bayes-pl", "after": len(solution.history)}, solution)  # with its verdict
 
 
 def pinn() -> None:
