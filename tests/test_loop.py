@@ -142,6 +142,12 @@ def test_the_band_holds_the_truth(solved):
     assert np.mean(abs(mean - truth) < 2 * sd) > 0.9 and sd.max() < 5e-3
 
 
+def test_a_band_without_the_last_run_comes_with_a_warning():
+    solution = solve(rod(), last_run=False)
+    assert solution.converged
+    assert len(solution.warnings) == 1 and "often too small" in solution.warnings[0]
+
+
 def test_a_seed_fixes_the_result_whatever_the_jobs_and_the_truth(solved):
     def unseen(x, t):
         raise AssertionError("the solver looked at the true solution")
