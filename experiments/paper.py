@@ -1,6 +1,6 @@
 """The paper's own settings on reaction 5: Bayesian PL for its 60 iterations, and the plain PINN.
 
-The Bayesian run takes nearly two hours on two cores. It goes on from its checkpoint in
+The Bayesian run takes one to two hours on two cores. It goes on from its checkpoint in
 runs/paper, and is scored after every tenth iteration.
 """
 
