@@ -21,10 +21,6 @@ NOT_COVERED = (
     "more iterations. If it stalled, the solution may blow up or form a shock there: try a shorter "
     "time window, a larger width or more collocation_points."
 )
-NARROW_BAND = (
-    "With no last run, the sd leaves out the error that all draws share, and is often too small. "
-    "For an error bar, use last_run=True with the fast preset."
-)
 
 
 def judge(
@@ -50,8 +46,6 @@ def judge(
     )
 
     names, cautions, error = list(problem.unknowns), list(setup.cautions), None
-    if finished and s.bayesian and not (s.last_run or problem.readings):
-        cautions.append(NARROW_BAND)
     z = (
         np.array([i.draws for i in inferences])
         if inferences

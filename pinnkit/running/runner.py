@@ -31,6 +31,10 @@ from pinnkit.running.solution import Solution, load
 from pinnkit.safeguards import points, progress
 
 UNFINISHED = "The run is not finished."
+NARROW_BAND = (
+    "With no last run, the sd is often too small. For an error bar, use last_run=True with the "
+    "fast preset."
+)
 ONE_AT_A_TIME = threading.RLock()  # autograd keeps one trace for all the threads of a process
 FOR_THE_LOOP = (
     "iterations", "active_radius", "boundary_radius", "label_radius", "label_tolerance",
@@ -175,7 +179,7 @@ class Runner:
 
     def finish(self) -> None:
         """The last run, and the verdict."""
-        s, problem, now = self.settings, self.setup.problem, self.solution
+        s, setup, problem, now = self.settings, self.setup, self.setup.problem, self.solution
         region, chains, shared, inferences, cost = now.region, now.chains, now.shared_error, [], 0
         if s.last_run or problem.readings:
             self.bar.set_description_str("last run")
@@ -192,7 +196,9 @@ class Runner:
             runs, errors, found = zip(*results, strict=True)
             chains, shared = hmc.Run.of(list(runs)), np.mean(errors, axis=0)
             inferences, cost = [i for i in found if i], int(chains.gradients.sum())
-        verdict = judge(self.setup, s, now.t, region, chains, inferences, finished=True)
+        elif s.bayesian:
+            setup = replace(setup, cautions=[*setup.cautions, NARROW_BAND])
+        verdict = judge(setup, s, now.t, region, chains, inferences, finished=True)
         self._update(cost, region=region, chains=chains, shared_error=shared, **verdict)
 
     def _update(self, cost: int = 0, **changes: Any) -> None:
