@@ -403,15 +403,19 @@ def in_parallel(tasks: Sequence[Callable[[], Any]], jobs: int, **options: Any) -
     """Call each task. Whatever joblib's back end, use no threads: autograd cannot share a trace."""
     if jobs == 1:
         return [task() for task in tasks]
-    parcels = [io.BytesIO() for _ in tasks]
+    calls = [delayed(packed(task))() for task in tasks]
+    return list(Parallel(jobs, backend="loky", require=None, **options)(calls))
+
+
+def packed(task: Callable[[], Any]) -> Callable[[], Any]:
+    """The same task, in a form that another process can call and autograd can differentiate."""
+    parcel = io.BytesIO()
     try:
-        for task, parcel in zip(tasks, parcels, strict=True):
-            _Packer(parcel).dump(task)
+        _Packer(parcel).dump(task)
     except (pickle.PicklingError, TypeError) as error:
         message = f"your functions cannot be sent to other processes ({error}): pass jobs=1"
         raise ValueError(message) from error
-    pool = Parallel(jobs, backend="loky", require=None, **options)
-    return list(pool(delayed(_unpack_and_call)(parcel.getvalue()) for parcel in parcels))
+    return partial(_unpack_and_call, parcel.getvalue())
 
 
 def _unpack_and_call(parcel: bytes) -> Any:

@@ -5,6 +5,7 @@ import json
 import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 from joblib import Parallel, delayed, parallel_config
 
 import bplpinn
+import hmc
 import pdes
 from pinnkit.cli import compare
 
@@ -80,7 +82,7 @@ def sweep(name: str, work: Callable[..., Row], tasks: Iterable[Row]) -> list[Row
             )
             stack.enter_context(parallel_config(backend="dask"))
         pool = Parallel(options.jobs, return_as="generator_unordered", batch_size=1)
-        for row in pool(delayed(attempt)(task) for task in pending):
+        for row in pool(delayed(hmc.packed(partial(attempt, task)))() for task in pending):
             write(path, [*read(path), row])
             print("finished", row["task"], flush=True)
     return sorted(
@@ -94,9 +96,9 @@ def read(path: Path) -> list[Row]:
 
 def write(path: Path, rows: list[Row]) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_suffix(".partial")
-    partial.write_text("".join(json.dumps(row) + "\n" for row in rows))
-    partial.replace(path)
+    draft = path.with_suffix(".partial")
+    draft.write_text("".join(json.dumps(row) + "\n" for row in rows))
+    draft.replace(path)
 
 
 def select(rows: list[Row], **task: Any) -> list[Row]:
