@@ -1,6 +1,7 @@
 import sys
 import threading
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -92,7 +93,7 @@ def test_grow_solves_reaction_and_its_variance_test_refuses_points():
     assert steps[-1].region.covered and sum(step.counts["disagreed"] for step in steps) > 0
 
 
-def test_grow_runs_nothing_from_pinnkit():
+def test_grow_runs_nothing_from_pinnkit_but_its_base():
     files = set()
     sys.setprofile(lambda frame, *_: files.add(frame.f_code.co_filename))
     try:
@@ -101,7 +102,8 @@ def test_grow_runs_nothing_from_pinnkit():
     finally:
         sys.setprofile(None)
     assert mean == pytest.approx(np.cos(0.1), abs=1e-3)
-    assert hmc.__file__ in files and not [name for name in files if "pinnkit" in name]
+    folders = {Path(name).parent.name for name in files if "pinnkit" in Path(name).parts}
+    assert hmc.__file__ in files and folders == {"base"}
 
 
 @pytest.mark.parametrize("method", METHODS)

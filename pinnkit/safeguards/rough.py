@@ -19,7 +19,8 @@ import numpy as np
 from numpy.random import Generator
 
 from bayes_pinn import Region, initial_values
-from pdes import OPPOSITE, SIDES, Array, Condition, Function, Problem, Values, highest_orders
+from pdes import OPPOSITE, SIDES, Array, Condition, Function, Problem, Values
+from pinnkit.base.names import highest_orders
 from pinnkit.safeguards import linearised
 from pinnkit.safeguards.linearised import equations_of, extents, meanings
 from pinnkit.safeguards.points import with_points

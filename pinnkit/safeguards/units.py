@@ -14,7 +14,8 @@ from typing import Any
 import autograd.numpy as anp
 import numpy as np
 
-from pdes import Array, Condition, Function, Measurements, Problem, Values, highest_orders
+from pdes import Array, Condition, Function, Measurements, Problem, Values
+from pinnkit.base.names import highest_orders
 from pinnkit.inverse.priors import maps_of
 from pinnkit.safeguards import linearised
 from pinnkit.safeguards.linearised import equations_of, extents, meanings, rms, seen_from
