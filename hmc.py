@@ -1,42 +1,45 @@
-"""Hamiltonian Monte Carlo for any log density. This file can be copied and used alone.
+"""Hamiltonian Monte Carlo (HMC): random draws from any density whose logarithm has a gradient.
 
 Think of the position q as a puck on the landscape -log density. Give it a random momentum p, normal
 with covariance M, and let it slide in the way that conserves the energy
 
-    H(q, p) = -log density(q) + p' M^-1 p / 2.
+    H(q, p) = -log density(q) + p' M^-1 p / 2,
 
-The leapfrog follows that path almost exactly. Accepting its end with a chance that depends on the
-change in H (the Metropolis test) removes what error is left. Notebook 2 builds this step by step.
-Read down to the double line, then go on to bplpinn.py.
+where p' is p transposed. The leapfrog follows that path almost exactly. Accepting its end with a
+chance that depends on the change in H (the Metropolis test) removes what error is left. Repeating
+this gives a *chain* of draws, and comparing several chains shows whether they can be believed.
+
+Notebook 2 builds this step by step. This file can be copied and used alone. After it, read
+bplpinn.py.
 """
 
-import io
-import pickle
-import pkgutil
-import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from types import FunctionType
 from typing import Any, NamedTuple
 
-import cloudpickle
 import numpy as np
 from autograd import value_and_grad
-from autograd.core import primitive_vjps
-from autograd.extend import primitive
-from joblib import Parallel, delayed
 from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 from scipy import linalg
+
+try:  # Checks on arguments, NUTS and worker processes are extras, and no part of the lesson.
+    from pinnkit.base import nuts, processes, sampler_checks
+
+    ALONE = False
+except ModuleNotFoundError:
+    ALONE = True
 
 __all__ = ["DualAveraging", "Hamiltonian", "Run", "ess", "leapfrog", "rhat", "sample"]
 
 Array = NDArray[Any]
 
-DIVERGENCE = 1000.0  # an energy error this large means that the leapfrog has flown off
-STUCK = 0.1  # a chain that accepts less than this has not explored
+
+# ---- One trajectory ----
+
+DIVERGENCE = 1000.0  # An energy error this large means that the leapfrog has flown off.
 
 
 class State(NamedTuple):
@@ -51,38 +54,42 @@ class State(NamedTuple):
 class Hamiltonian:
     """A log density and a mass M: a matrix, its diagonal, or one number.
 
-    The best M is the curvature of -log density, for then every direction swings at one rate. For a
-    normal density that is its inverse covariance.
+    The best M is the curvature of -log density, for then the puck oscillates at one rate in every
+    direction, and one step size suits them all. For a normal density that is 1 / its variance.
     """
 
     def __init__(self, log_density: Callable[[Array], Any], mass: ArrayLike = 1.0) -> None:
         self.value_and_gradient = value_and_grad(log_density)
-        self.gradients = 0  # the cost so far
+        self.gradients = 0  # how many have been computed, which is the cost so far
         self.set_mass(mass)
 
     def set_mass(self, mass: ArrayLike) -> None:
+        """Keep M's inverse, and its square root: a matrix with root @ root' = M."""
         mass = np.asarray(mass, dtype=float)
         if mass.ndim == 2:
-            self.root = linalg.cholesky(mass, lower=True)  # M = root root'
-            half, _ = linalg.lapack.dpotri(self.root, lower=True)  # the lower triangle of M^-1
-            self.inverse = half + np.tril(half, -1).T
+            self.root = linalg.cholesky(mass, lower=True)
+            self.inverse = linalg.inv(mass)
         else:
-            self.root, self.inverse = np.sqrt(mass), 1 / mass
+            self.root = np.sqrt(mass)
+            self.inverse = 1 / mass
 
     def state(self, position: Array, momentum: Array) -> State:
         self.gradients += 1
-        return State(position, momentum, *self.value_and_gradient(position))
+        log_density, gradient = self.value_and_gradient(position)
+        return State(position, momentum, log_density, gradient)
 
     def kick(self, state: State, rng: Generator) -> State:
-        """The same position with a fresh random momentum."""
-        return state._replace(momentum=_times(self.root, rng.normal(size=state.position.size)))
+        """The same position with a fresh random momentum, whose covariance is M."""
+        standard_normal = rng.normal(size=state.position.size)
+        return state._replace(momentum=_times(self.root, standard_normal))
 
     def velocity(self, momentum: Array) -> Array:
         return _times(self.inverse, momentum)
 
     def energy(self, state: State) -> float:
         """H, taken as infinite wherever it is no number, so that such a state is never accepted."""
-        energy = state.momentum @ self.velocity(state.momentum) / 2 - state.log_density
+        kinetic = state.momentum @ self.velocity(state.momentum) / 2
+        energy = kinetic - state.log_density
         return float(energy) if np.isfinite(energy) else np.inf
 
 
@@ -96,14 +103,17 @@ def leapfrog(system: Hamiltonian, state: State, step_size: float, steps: int = 1
     """Half a step in momentum, a whole one in position, and half a step in momentum again."""
     for _ in range(steps):
         momentum = state.momentum + step_size / 2 * state.gradient
-        state = system.state(state.position + step_size * system.velocity(momentum), momentum)
+        position = state.position + step_size * system.velocity(momentum)
+        state = system.state(position, momentum)  # This finds the gradient at the new position.
         state = state._replace(momentum=momentum + step_size / 2 * state.gradient)
         if not np.isfinite(state.log_density):
-            break  # the density is zero here, so the trajectory will be rejected
+            break  # The density is zero here, so the trajectory will be rejected.
     return state
 
 
 class Move(NamedTuple):
+    """What one trajectory did."""
+
     state: State
     acceptance: float  # the probability of accepting, which is less noisy than the outcome
     diverged: bool
@@ -117,45 +127,65 @@ def hmc_step(
     end = leapfrog(system, start, step_size, steps)
     error = system.energy(end) - system.energy(start)
     acceptance = np.exp(min(0.0, -error))
-    return Move(end if rng.random() < acceptance else start, acceptance, error > DIVERGENCE)
+    accepted = rng.random() < acceptance
+    return Move(end if accepted else start, acceptance, diverged=error > DIVERGENCE)
+
+
+# ---- The step size: short steps waste work, and long ones are rejected ----
+
+# Hoffman and Gelman's constants for dual averaging (2014, section 3.2).
+GAMMA = 0.05  # The smaller this is, the further a shortfall moves the step size.
+T0 = 10  # This keeps the first few trajectories from counting for too much.
+KAPPA = 0.75  # This sets how soon the average forgets its early step sizes.
+
+STEP_SIZES_TO_TRY = 2.0 ** np.arange(10, -60, -1)  # from about 1e3 to 1e-18, for any units
+
+
+def first_step_size(system: Hamiltonian, state: State, rng: Generator) -> float:
+    """The largest power of two at which one leapfrog step is accepted more often than not."""
+    start = system.kick(state, rng)
+    for step_size in STEP_SIZES_TO_TRY:
+        end = leapfrog(system, start, step_size)
+        error = system.energy(end) - system.energy(start)
+        if error < np.log(2):  # Then exp(-error) is over a half.
+            break
+    return float(step_size)
 
 
 @dataclass
 class DualAveraging:
-    """Steer the step size towards a target acceptance (Hoffman and Gelman 2014, section 3.2).
+    """Steer the step size towards a target acceptance: shorten it while acceptance falls short.
 
-    The search is centred on `guess`, not on ten times it as in their paper: a short warm-up has
-    no time to come back from there.
+    The search is centred on `guess`, not on ten times it as Hoffman and Gelman have it, because a
+    short warm-up has no time to come back from there.
     """
 
     guess: float
     target: float
     count: int = 0
     shortfall: float = 0.0  # the sum of (target - acceptance)
-    log_average: float = 0.0
+    log_average: float = 0.0  # of the step sizes so far, with more weight on the later ones
 
     def update(self, acceptance: float) -> float:
-        """The step size to try next. The constants are their gamma, t0 and kappa."""
+        """Note one trajectory's acceptance, and return the step size to try next."""
         self.count += 1
         self.shortfall += self.target - acceptance
-        shift = np.sqrt(self.count) / 0.05 * self.shortfall / (self.count + 10)
+        shift = np.sqrt(self.count) / GAMMA * self.shortfall / (self.count + T0)
         log_step = np.log(self.guess) - shift
-        self.log_average += self.count**-0.75 * (log_step - self.log_average)
+        weight = self.count**-KAPPA
+        self.log_average += weight * (log_step - self.log_average)
         return float(np.exp(log_step))
 
     @property
     def settled(self) -> float:
-        """The step size to keep once warm-up is over."""
+        """The step size to keep once warm-up is over. Each one tried was noisy, so average them."""
         return float(np.exp(self.log_average)) if self.count else self.guess
 
 
-def first_step_size(system: Hamiltonian, state: State, rng: Generator) -> float:
-    """The largest power of two at which one leapfrog step is accepted more often than not."""
-    start = system.kick(state, rng)
-    for step_size in 2.0 ** np.arange(10, -60, -1):
-        if system.energy(leapfrog(system, start, step_size)) - system.energy(start) < np.log(2):
-            break
-    return float(step_size)
+# ---- One chain ----
+
+STUCK = 0.1  # A chain that accepts less than this has not explored.
+FEWEST_FOR_A_MASS = 25  # A variance from fewer positions is too noisy to be of use.
 
 
 @dataclass(frozen=True)
@@ -171,23 +201,29 @@ class Run:
     @property
     def stuck(self) -> bool:
         """Did some chain hardly move? Its draws then agree with each other, and mean nothing."""
-        frozen = self.draws.shape[1] > 1 and np.all(self.draws == self.draws[:, :1], axis=(1, 2))
-        return bool(np.any((self.acceptance < STUCK) | frozen))
+        if np.any(self.acceptance < STUCK):
+            return True
+        return any(len(chain) > 1 and np.all(chain == chain[0]) for chain in self.draws)
 
     @classmethod
     def of(cls, chains: "list[Run]") -> "Run":
         """Several runs, side by side, as one."""
-        columns = zip(*(vars(run).values() for run in chains), strict=True)
-        return cls(*map(np.concatenate, columns))
+        return cls(
+            draws=np.concatenate([run.draws for run in chains]),
+            acceptance=np.concatenate([run.acceptance for run in chains]),
+            divergences=np.concatenate([run.divergences for run in chains]),
+            step_size=np.concatenate([run.step_size for run in chains]),
+            gradients=np.concatenate([run.gradients for run in chains]),
+        )
 
 
-@np.errstate(all="ignore")  # overflow along a trajectory is a divergence, and is counted as one
+@np.errstate(all="ignore")  # An overflow along a trajectory is a divergence, and counts as one.
 def run_chain(
     system: Hamiltonian,
     start: Array,
     rng: Generator,
     *,
-    transition: Callable[..., Move],
+    transition: Callable[..., Move],  # such as hmc_step, with its number of steps filled in
     draws: int,
     warmup: int,
     target: float = 0.7,
@@ -195,39 +231,57 @@ def run_chain(
     jitter: float = 0.3,
     learn_mass: bool = False,
 ) -> Run:
-    """Warm up: tune the step size, and keep no draws. Then draw, with everything held fixed."""
+    """Warm up, which tunes the sampler and keeps no draws. Then draw, with the tuning fixed."""
 
-    def advance(state: State, step_size: float) -> Move:
+    def move_from(state: State, step_size: float) -> Move:
         # Trajectories of one fixed length may come back to where they began, every time.
-        return transition(system, state, step_size * rng.uniform(1 - jitter, 1 + jitter), rng)
+        jittered = step_size * rng.uniform(1 - jitter, 1 + jitter)
+        return transition(system, state, jittered, rng)
 
     state = system.state(start, np.zeros_like(start))
     step_size = step_size or first_step_size(system, state, rng)
-    tuner, visited = DualAveraging(step_size, target), []
-    for i in range(1, warmup + 1):
-        state, acceptance, _ = advance(state, step_size)
+    tuner = DualAveraging(step_size, target)
+    visited = []
+    for count in range(1, warmup + 1):
+        state, acceptance, _ = move_from(state, step_size)
         step_size = tuner.update(acceptance)
-        if learn_mass:  # three times, set the mass to 1 / the variance of the recent positions
+        if learn_mass:
             visited.append(state.position)
-            if i >= 25 and i in (warmup // 8, warmup // 4, warmup // 2):
-                variance = np.var(visited[i // 2 :], axis=0)
-                system.set_mass(1 / np.where(variance > 0, variance, system.inverse))
-                step_size = first_step_size(system, state, rng)
-                tuner = DualAveraging(step_size, target)
+        if learn_mass and count in times_to_learn_mass(warmup):
+            system.set_mass(mass_from(visited, system))
+            step_size = first_step_size(system, state, rng)  # A new mass needs a new step size.
+            tuner = DualAveraging(step_size, target)
 
-    positions, accepted, divergences = np.empty((draws, start.size)), 0.0, 0
+    positions = np.empty((draws, start.size))
+    total_acceptance = 0.0
+    divergences = 0
     for i in range(draws):
-        state, acceptance, diverged = advance(state, tuner.settled)
+        state, acceptance, diverged = move_from(state, tuner.settled)
         positions[i] = state.position
-        accepted += acceptance
+        total_acceptance += acceptance
         divergences += diverged
-    results = positions, accepted / draws, divergences, tuner.settled, system.gradients
-    return Run(*(np.array([result]) for result in results))
+    return Run(
+        draws=np.array([positions]),
+        acceptance=np.array([total_acceptance / draws]),
+        divergences=np.array([divergences]),
+        step_size=np.array([tuner.settled]),
+        gradients=np.array([system.gradients]),
+    )
 
 
-# ==================================================================================================
-# The rest can wait: several chains in one call, NUTS, diagnostics, and checks.
-# ==================================================================================================
+def times_to_learn_mass(warmup: int) -> list[int]:
+    """A better mass gives a better variance, so learn it thrice. The last half tunes the step."""
+    times = [warmup // 8, warmup // 4, warmup // 2]
+    return [time for time in times if time >= FEWEST_FOR_A_MASS]
+
+
+def mass_from(visited: list[Array], system: Hamiltonian) -> Array:
+    """1 / the variance of the later positions. A coordinate that never moved keeps its mass."""
+    variance = np.var(visited[len(visited) // 2 :], axis=0)
+    return 1 / np.where(variance > 0, variance, system.inverse)
+
+
+# ---- Several chains ----
 
 
 def sample(
@@ -249,6 +303,9 @@ def sample(
 ) -> Run:
     """Draw from exp(log_density), a scalar function of a vector, written with autograd.numpy.
 
+    One chain cannot show what it has missed. So run several, each with its own random numbers, and
+    compare them with `rhat` and `ess` below.
+
     start      one vector for all chains, or one row a chain
     sampler    "hmc" takes `steps` leapfrog steps a draw; "nuts" chooses, below 2^`doublings`
     target     the acceptance that warm-up aims for, starting from `step_size` if one is given
@@ -256,19 +313,16 @@ def sample(
     jitter     each trajectory's step size varies at random by up to this share
     jobs       how many processes share the chains
     """
-    transitions = {
-        "hmc": partial(hmc_step, steps=steps),
-        "nuts": partial(nuts_step, doublings=doublings),
-    }
-    if sampler not in transitions:
-        raise ValueError(f"sampler must be 'hmc' or 'nuts', not {sampler!r}")
-    counts = dict(draws=draws, warmup=warmup, chains=chains, steps=steps, doublings=doublings)
-    _check_options(target, step_size, jitter, counts)
-    starts = _checked_starts(log_density, start, chains)
-    first_mass = 1.0 if mass is None else _checked_mass(mass, starts.shape[1])
-    chain = partial(
+    if not ALONE:
+        sampler_checks.check_counts(sampler, draws, warmup, chains, steps, doublings)
+        sampler_checks.check_tuning(target, step_size, jitter)
+        sampler_checks.check_start(log_density, start, chains, mass)
+    elif sampler != "hmc" or jobs != 1:
+        raise ValueError("without pinnkit/ beside it, hmc.py needs sampler='hmc' and jobs=1")
+
+    one_chain = partial(
         run_chain,
-        transition=transitions[sampler],
+        transition=transition_for(sampler, steps, doublings),
         draws=draws,
         warmup=warmup,
         target=target,
@@ -276,207 +330,120 @@ def sample(
         jitter=jitter,
         learn_mass=mass is None,
     )
-    streams = np.random.default_rng(seed).spawn(chains)
-    tasks = [
-        partial(chain, Hamiltonian(log_density, first_mass), position, rng)
-        for position, rng in zip(starts, streams, strict=True)
-    ]
-    run = Run.of(in_parallel(tasks, jobs))
+    starts = np.atleast_1d(start) * np.ones((chains, 1))  # one row a chain
+    rngs = np.random.default_rng(seed).spawn(chains)
+    tasks = []
+    for position, rng in zip(starts, rngs, strict=True):
+        system = Hamiltonian(log_density, 1.0 if mass is None else mass)
+        tasks.append(partial(one_chain, system, position, rng))
+    runs = [task() for task in tasks] if jobs == 1 else processes.in_parallel(tasks, jobs)
+    run = Run.of(runs)
+    warn_of_trouble(run)
+    return run
+
+
+def transition_for(sampler: str, steps: int, doublings: int) -> Callable[..., Any]:
+    """NUTS is HMC that chooses each trajectory's length. It is further reading."""
+    if sampler == "nuts":
+        return partial(nuts.step, leapfrog=leapfrog, doublings=doublings, divergence=DIVERGENCE)
+    return partial(hmc_step, steps=steps)
+
+
+def warn_of_trouble(run: Run) -> None:
     if run.stuck:
         message = (
             f"A chain is stuck (acceptance {run.acceptance.min():.2f}), so its draws mean nothing: "
             "try more warmup, a smaller step_size, or another start."
         )
-        warnings.warn(message, stacklevel=2)
+        warnings.warn(message, stacklevel=3)  # The warning points at the line that called `sample`.
     if run.divergences.any():
         message = (
             f"{run.divergences.sum()} trajectories diverged after warm-up, so the draws may miss "
             "part of the density: try a higher target, or rewrite it with no walls or funnels."
         )
-        warnings.warn(message, stacklevel=2)
-    return run
+        warnings.warn(message, stacklevel=3)
 
 
-# ---- NUTS: let the trajectory grow until it turns back on itself ----
+# ---- Can the draws be believed? These take draws shaped (chain, draw, ...) ----
 
-
-class Path(NamedTuple):
-    """A stretch of trajectory, and one state drawn from it."""
-
-    first: State
-    last: State
-    choice: State
-    log_weight: float  # of the sum of exp(-H) over its states
-    momentum: Array  # the sum over its states
-    ended: bool  # it has turned back or diverged
-
-
-def nuts_step(
-    system: Hamiltonian, state: State, step_size: float, rng: Generator, doublings: int
-) -> Move:
-    """The No-U-Turn sampler (Hoffman and Gelman 2014), in the form of Betancourt (2017)."""
-    start = system.kick(state, rng)
-    start_energy = system.energy(start)
-    errors: list[float] = []
-
-    def turned(first: State, last: State, momentum: Array) -> bool:
-        span = system.velocity(momentum)
-        return bool(span @ first.momentum <= 0 or span @ last.momentum <= 0)
-
-    def beyond(edge: State, direction: int, depth: int) -> Path:
-        """The 2^depth states beyond `edge`."""
-        if depth == 0:
-            new = leapfrog(system, edge, direction * step_size)
-            errors.append(system.energy(new) - start_energy)
-            return Path(new, new, new, -errors[-1], new.momentum, errors[-1] > DIVERGENCE)
-        half = beyond(edge, direction, depth - 1)
-        return half if half.ended else double(half, direction, depth - 1, favour_new=False)
-
-    def double(old: Path, direction: int, depth: int, favour_new: bool) -> Path:
-        new = beyond(old.last if direction > 0 else old.first, direction, depth)
-        if new.ended:  # from inside it we could not have come back here, so none of it may count
-            return old._replace(ended=True)
-        log_weight = np.logaddexp(old.log_weight, new.log_weight)
-        # Favouring the new half carries the chain further, and leaves the density as it is.
-        log_chance = new.log_weight - (old.log_weight if favour_new else log_weight)
-        choice = new.choice if rng.random() < np.exp(log_chance) else old.choice
-        a, b = (old, new) if direction > 0 else (new, old)
-        momentum = a.momentum + b.momentum
-        ended = (  # a turn can hide where the halves meet, so try each with a state of the other
-            turned(a.first, b.last, momentum)
-            or turned(a.first, b.first, a.momentum + b.first.momentum)
-            or turned(a.last, b.last, a.last.momentum + b.momentum)
-        )
-        return Path(a.first, b.last, choice, log_weight, momentum, ended)
-
-    path = Path(start, start, start, 0.0, start.momentum, False)
-    for depth in range(doublings):
-        path = double(path, rng.choice([-1, 1]), depth, favour_new=True)
-        if path.ended:
-            break
-    return Move(path.choice, np.exp(-np.maximum(errors, 0)).mean(), max(errors) > DIVERGENCE)
-
-
-# ---- Diagnostics, of draws shaped (chain, draw, ...) ----
+FEWEST_DRAWS = 4  # Each half of a chain needs two draws, to have a variance.
 
 
 def rhat(draws: ArrayLike) -> Array:
-    """Split R-hat: the spread of all draws over the spread within half a chain. Near 1 is good."""
-    _, within, overall = _split(draws)
+    """R-hat: the spread of all the draws over the spread within one chain.
+
+    If every chain has seen the whole density, the two are equal and R-hat is near 1. Above about
+    1.1, the chains have been to different places.
+    """
+    within, overall = variances(halves_of(draws))
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(within > 0, np.sqrt(overall / within), np.inf)
 
 
-def ess(draws: ArrayLike) -> Array:
-    """Effective sample size: how many independent draws would give as good a mean."""
-    halves, within, overall = _split(draws)
-    chains, n = halves.shape[:2]
-    spectrum = np.fft.rfft(halves - halves.mean(axis=1, keepdims=True), 2 * n, axis=1)
-    covariance = np.fft.irfft(abs(spectrum) ** 2, axis=1)[:, :n].mean(axis=0) / n  # at each lag
-    with np.errstate(divide="ignore", invalid="ignore"):
-        correlation = 1 - (within - covariance) / overall
-    correlation[0] = 1
-    # Sums of neighbouring lags are positive and falling; the rest is noise (Geyer 1992).
-    # One more even lag is kept, or draws that alternate would look better than they are.
-    pairs = correlation[0 : n - 1 : 2] + correlation[1:n:2]
-    kept = np.minimum.accumulate(np.maximum(pairs, 0))
-    first_dropped = np.where(np.cumsum(kept == 0, axis=0) == 1, correlation[0 : n - 1 : 2], 0)
-    time = 2 * kept.sum(axis=0) - 1 + np.maximum(first_dropped, 0).sum(axis=0)
-    return np.where(within > 0, chains * n / np.maximum(time, 1 / np.log10(chains * n)), 0.0)
-
-
-def _split(draws: ArrayLike) -> tuple[Array, Array, Array]:
-    """The half chains, the variance within one, and the variance over all."""
+def halves_of(draws: ArrayLike) -> Array:
+    """Each half of a chain as a chain of its own, so that one that drifts disagrees with itself."""
     draws = np.asarray(draws, dtype=float)
-    if draws.ndim < 2 or draws.shape[1] < 4:
-        raise ValueError(f"need (chain, draw, ...) with at least 4 draws, not {draws.shape}")
-    n = draws.shape[1] // 2
-    halves = np.concatenate([draws[:, :n], draws[:, -n:]])
-    within = (halves - halves[:, :1]).var(axis=1, ddof=1).mean(axis=0)  # exactly 0 if stuck
-    return halves, within, (n - 1) / n * within + halves.mean(axis=1).var(axis=0, ddof=1)
+    if draws.ndim < 2 or draws.shape[1] < FEWEST_DRAWS:
+        raise ValueError(
+            f"need (chain, draw, ...) with at least {FEWEST_DRAWS} draws, not {draws.shape}"
+        )
+    half = draws.shape[1] // 2
+    return np.concatenate([draws[:, :half], draws[:, -half:]])
 
 
-# ---- Other processes ----
+def variances(chains: Array) -> tuple[Array, Array]:
+    """The variance within a chain, and overall, which adds the variance between their means."""
+    n = chains.shape[1]
+    moved = chains - chains[:, :1]  # A stuck chain then has a variance of exactly 0.
+    within = moved.var(axis=1, ddof=1).mean(axis=0)
+    between = chains.mean(axis=1).var(axis=0, ddof=1)
+    return within, (n - 1) / n * within + between
 
 
-def in_parallel(tasks: Sequence[Callable[[], Any]], jobs: int, **options: Any) -> list[Any]:
-    """Call each task. Whatever joblib's back end, use no threads: autograd cannot share a trace."""
-    if jobs == 1:
-        return [task() for task in tasks]
-    calls = [delayed(packed(task))() for task in tasks]
-    return list(Parallel(jobs, backend="loky", require=None, **options)(calls))
+def ess(draws: ArrayLike) -> Array:
+    """Effective sample size: how many independent draws would give as good a mean.
+
+    Each draw is like the one before. If it takes a chain `time` draws to forget where it was, then
+    only one draw in `time` is news.
+    """
+    chains = halves_of(draws)
+    count = chains.shape[0] * chains.shape[1]
+    within, overall = variances(chains)
+    # For one long chain this is covariance / variance. Chains that disagree push it towards 1.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        correlation = 1 - (within - autocovariance(chains)) / overall
+    correlation[0] = 1
+    shortest_time = 1 / np.log10(count)  # Noise could give a time of 0, so Stan sets this floor.
+    time = np.maximum(correlation_time(correlation), shortest_time)
+    return np.where(within > 0, count / time, 0.0)
 
 
-def packed(task: Callable[[], Any]) -> Callable[[], Any]:
-    """The same task, in a form that another process can call and autograd can differentiate."""
-    parcel = io.BytesIO()
-    try:
-        _Packer(parcel).dump(task)
-    except (pickle.PicklingError, TypeError) as error:
-        message = f"your functions cannot be sent to other processes ({error}): pass jobs=1"
-        raise ValueError(message) from error
-    return partial(_unpack_and_call, parcel.getvalue())
+def autocovariance(chains: Array) -> Array:
+    """For each *lag* 0, 1, 2 ..., the covariance of a draw with the one that many draws later.
+
+    That is the sum of centred[i] * centred[i + lag] over i, divided by n. The Fourier transform
+    gives the sums for all lags at once. Padding to 2n keeps the end from wrapping round.
+    """
+    n = chains.shape[1]
+    centred = chains - chains.mean(axis=1, keepdims=True)
+    spectrum = np.fft.rfft(centred, 2 * n, axis=1)
+    sums = np.fft.irfft(abs(spectrum) ** 2, axis=1)[:, :n]
+    return sums.mean(axis=0) / n
 
 
-def _unpack_and_call(parcel: bytes) -> Any:
-    return pickle.loads(parcel)()
+def correlation_time(correlation: Array) -> Array:
+    """1 + 2 (the sum of the correlations at lags 1, 2, 3 ...), as far as they are not noise.
 
-
-class _Packer(cloudpickle.Pickler):
-    """A copy of an autograd function has no derivative. So send its name, or its derivative too."""
-
-    def reducer_override(self, thing: Any) -> Any:
-        if not (isinstance(thing, FunctionType) and hasattr(thing, "_is_autograd_primitive")):
-            return super().reducer_override(thing)
-        for module in [name for name in sys.modules if name.startswith("autograd.")]:
-            for name, member in vars(sys.modules[module]).items():
-                if member is thing:
-                    return pkgutil.resolve_name, (f"{module}:{name}",)
-        return primitive, (vars(thing)["fun"],), primitive_vjps.get(thing), None, None, _set_vjp
-
-
-def _set_vjp(function: Callable[..., Any], vjp: Callable[..., Any]) -> None:
-    primitive_vjps[function] = vjp
-
-
-# ---- Checks on the arguments of `sample` ----
-
-
-def _check_options(
-    target: float, step_size: float | None, jitter: float, counts: dict[str, int]
-) -> None:
-    for name, count in counts.items():
-        least = 0 if name == "warmup" else 1
-        if not isinstance(count, int | np.integer) or count < least:
-            raise ValueError(f"{name} must be a whole number of at least {least}, not {count!r}")
-    if not 0 < target < 1:
-        raise ValueError(f"target must lie between 0 and 1, not {target}")
-    if not 0 <= jitter < 1:
-        raise ValueError(f"jitter must be at least 0 and below 1, not {jitter}")
-    if step_size is not None and not 0 < step_size < np.inf:
-        raise ValueError(f"step_size must be positive and finite, not {step_size}")
-
-
-def _checked_starts(log_density: Callable[[Array], Any], start: ArrayLike, chains: int) -> Array:
-    starts = np.atleast_2d(np.asarray(start, dtype=float))
-    if starts.ndim > 2 or len(starts) not in (1, chains) or starts.size == 0:
-        raise ValueError(f"start must be a vector or {chains} rows, not shaped {np.shape(start)}")
-    for position in starts:
-        with np.errstate(all="ignore"):
-            if np.size(log_density(position)) != 1:
-                raise ValueError("log_density must return one number: sum its terms")
-            value, gradient = value_and_grad(log_density)(position)
-        if not (np.isfinite(value) and np.isfinite(gradient).all()):
-            raise ValueError("log_density or its gradient is not finite at start: start elsewhere")
-    return np.broadcast_to(starts, (chains, starts.shape[1])).copy()
-
-
-def _checked_mass(mass: ArrayLike, size: int) -> Array:
-    mass = np.asarray(mass, dtype=float)
-    if mass.shape not in ((), (size,), (size, size)):
-        raise ValueError(f"mass has shape {mass.shape}, but the position has {size} entries")
-    if not np.isfinite(mass).all() or np.any((np.diag(mass) if mass.ndim == 2 else mass) <= 0):
-        raise ValueError("mass must be finite and positive definite")
-    if mass.ndim == 2 and abs(mass - mass.T).max() > 1e-8 * mass.max():
-        raise ValueError("mass must be symmetric")
-    return mass
+    Add the lags in pairs: 0 and 1, 2 and 3, and so on. True pairs are positive and falling (Geyer
+    1992). So cap each pair by the one before, and stop at the first that is not positive.
+    """
+    time = np.full(correlation.shape[1:], -1.0)  # Lag 0, which is 1, is added twice below.
+    pair = np.full(correlation.shape[1:], np.inf)
+    for even, odd in zip(correlation[0::2], correlation[1::2], strict=False):
+        was_positive = pair > 0
+        pair = np.clip(even + odd, 0, pair)
+        time += 2 * pair
+        # Where the sum stops, one more even lag counts, or alternating draws would look too good.
+        stops_here = was_positive & (pair == 0)
+        time += np.where(stops_here, np.maximum(even, 0), 0)
+    return time

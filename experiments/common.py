@@ -13,8 +13,8 @@ import numpy as np
 from joblib import Parallel, delayed, parallel_config
 
 import bplpinn
-import hmc
 import pdes
+from pinnkit.base.parcels import packed
 from pinnkit.cli import compare
 
 Row = dict[str, Any]
@@ -82,7 +82,7 @@ def sweep(name: str, work: Callable[..., Row], tasks: Iterable[Row]) -> list[Row
             )
             stack.enter_context(parallel_config(backend="dask"))
         pool = Parallel(options.jobs, return_as="generator_unordered", batch_size=1)
-        for row in pool(delayed(hmc.packed(partial(attempt, task)))() for task in pending):
+        for row in pool(delayed(packed(partial(attempt, task)))() for task in pending):
             write(path, [*read(path), row])
             print("finished", row["task"], flush=True)
     return sorted(

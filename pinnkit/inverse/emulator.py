@@ -23,6 +23,7 @@ from scipy import linalg
 import hmc
 from bayes_pinn import Posterior
 from pdes import Array, Function
+from pinnkit.train.speed import QuickHamiltonian
 
 ROUNDS = 6
 CLOSE = 0.15  # an error in the log density that would shift a mean by about this many sd
@@ -95,7 +96,7 @@ def sample_unknowns(
     count = max(12, 4 * moves.sum())
     for turn in range(ROUNDS):
         predict = emulator(np.array(zs), np.array(gaps), slope, whiten)
-        system = hmc.Hamiltonian(partial(log_density, predict), mass)
+        system = QuickHamiltonian(partial(log_density, predict), mass)
         run = chain(system, zs[0], rng, draws=draws if turn else 200, warmup=150)
         errors, drawn = [], run.draws[0]
         for z in drawn[np.linspace(0, len(drawn) - 1, count).astype(int)]:

@@ -26,6 +26,7 @@ from pinnkit.running.settings import Settings
 from pinnkit.safeguards import points, widths
 from pinnkit.safeguards.linearised import equations_of, rms
 from pinnkit.taylor import by_taylor
+from pinnkit.train.speed import QuickHamiltonian
 
 STRAYED = 0.3  # a network that misses more than this share of the labels is restarted
 ROUNDS = 4  # of polishing, at most
@@ -183,9 +184,8 @@ class Member:
 
     def chain_options(self, steps: int) -> dict[str, Any]:
         s = self.settings
-        transition = partial(hmc.hmc_step, steps=steps)
-        if s.sampler == "nuts":  # along flat directions it would never turn back
-            transition = partial(hmc.nuts_step, doublings=steps.bit_length())
+        # Along flat directions NUTS would never turn back.
+        transition = hmc.transition_for(s.sampler, steps, doublings=steps.bit_length())
         return {"transition": transition, "target": s.target_acceptance, "jitter": s.jitter}
 
     def sample(
@@ -197,10 +197,10 @@ class Member:
         draws, warmup = (s.last_draws, max(10, s.last_draws // 2)) if last else (s.draws, s.warmup)
         options = self.chain_options(s.last_leapfrog_steps if last else s.leapfrog_steps)
         options |= {"mass": None if s.mass_matrix else 1.0, "step_size": np.nan_to_num(step_size)}
-        run = bayes_pinn.sample(posterior, theta, rng, draws, warmup, **options)
+        run = _sample(posterior, theta, rng, draws, warmup, **options)
         if run.stuck and s.withdraw:  # so short a warm-up can end on too long a step
             options["step_size"] = run.step_size[0] / 3
-            again = bayes_pinn.sample(posterior, theta, rng, draws, 0, **options)
+            again = _sample(posterior, theta, rng, draws, 0, **options)
             return _costing(again, run.gradients[0])
         return run
 
@@ -276,6 +276,14 @@ class Member:
         else:
             run = self.sample(member.posterior(region, theta, False), theta, step_size, rng, True)
         return _costing(run, cost), shared, inference
+
+
+def _sample(
+    posterior: Posterior, theta: Array, rng: Generator, draws: int, warmup: int, **options: Any
+) -> hmc.Run:
+    mass = options.pop("mass") or bayes_pinn.mass_matrix(posterior, theta)
+    system = QuickHamiltonian(posterior.log_density, mass)
+    return hmc.run_chain(system, theta, rng, draws=draws, warmup=warmup, **options)
 
 
 def _costing(run: hmc.Run, more: int) -> hmc.Run:

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.random import Generator
 from threadpoolctl import threadpool_limits
 
-import hmc
 from bayes_pinn import Region
 from pdes import Array, Function
+from pinnkit.base.processes import in_parallel
 
 
 def each(
@@ -23,7 +23,7 @@ def each(
     `jobs` changes nothing."""
     rows = zip(thetas, rng.spawn(len(thetas)), *more, strict=True)
     tasks = [partial(_alone, work, region, *row) for row in rows]
-    return hmc.in_parallel(tasks, jobs, initializer=_follow_parent, initargs=(os.getpid(),))
+    return in_parallel(tasks, jobs, initializer=_follow_parent, initargs=(os.getpid(),))
 
 
 def _alone(work: Function, *arguments: Any) -> Any:

@@ -1,0 +1,1 @@
+"""Each iteration of the loop, and the last run."""
