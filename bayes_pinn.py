@@ -11,7 +11,7 @@ matrix of second derivatives, is nearly J'J + 1 / sigma_prior². `fit` steers by
 peak of p. `sample` then walks around the mode, and gives a *chain* of random *draws* of weights.
 
 Points are shaped (n, axes), and values (n, fields). Notebooks 1 to 3 take all this more slowly.
-Read down to the double line, then go on to hmc.py.
+After this file, read hmc.py.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -21,13 +21,13 @@ from itertools import pairwise
 from typing import Any
 
 import autograd.numpy as np
-from autograd import make_jvp, make_vjp
-from autograd.extend import defvjp_argnum, primitive
+from autograd import elementwise_grad, make_jvp
 from numpy.random import Generator
 from scipy import linalg
 
 import hmc
-from pdes import OPPOSITE, SIDES, Array, Condition, Function, Problem, Values
+from pdes import OPPOSITE, SIDES, Array, Condition, Function, Problem, Values, conditions_at
+from pinnkit.base.starts import initial_values
 
 __all__ = [
     "Network", "Posterior", "Region", "Sigmas", "fit", "mass_matrix", "network_for",
@@ -37,6 +37,8 @@ __all__ = [
 
 # ---- The network and its derivatives ----
 
+LAST_LAYER_SHRINK = 10  # A small last layer starts u near 0, with no false features to unlearn.
+
 
 @dataclass(frozen=True)
 class Network:
@@ -44,54 +46,67 @@ class Network:
 
     sizes: tuple[int, ...]  # of the layers, from the inputs to the fields
     inputs: Callable[[Array], Array]  # turns points into numbers from about -1 to 1
-    sine: bool = False  # should the first layer use sin, which suits waves, in place of tanh?
+    sine: bool = False  # Should the first layer use sin, which suits waves, in place of tanh?
 
     @property
     def size(self) -> int:
-        return sum((m + 1) * n for m, n in pairwise(self.sizes))
+        """How many weights there are."""
+        return sum(rows * columns + columns for rows, columns in pairwise(self.sizes))
 
     def layers(self, weights: Array) -> list[tuple[Array, Array]]:
         """Cut the vector into each layer's matrix and bias. A stack of vectors gives stacks."""
-        shapes = list(pairwise(self.sizes))
-        cuts = np.cumsum([count for m, n in shapes for count in (m * n, n)])
-        pieces = np.split(weights, cuts, axis=weights.ndim - 1)
-        return [
-            (np.reshape(pieces[2 * i], (*weights.shape[:-1], *shape)), pieces[2 * i + 1])
-            for i, shape in enumerate(shapes)
-        ]
+        stack = weights.shape[:-1]  # This is () for a single vector.
+        layers = []
+        for rows, columns in pairwise(self.sizes):
+            cuts = [rows * columns, rows * columns + columns]
+            matrix, bias, weights = np.split(weights, cuts, axis=len(stack))
+            layers.append((np.reshape(matrix, (*stack, rows, columns)), bias))
+        return layers
 
     def __call__(self, weights: Array, points: Array) -> Array:
         """The fields at the points. `weights` is one vector, or one row for each point."""
+        *hidden, last = self.layers(weights)
         signal = self.inputs(points)
-        for i, (matrix, bias) in enumerate(self.layers(weights)):
-            if i > 0:
-                signal = np.sin(signal) if self.sine and i == 1 else np.tanh(signal)
-            stacked = matrix.ndim == 3
-            signal = bias + (
-                np.einsum("pi,pij->pj", signal, matrix) if stacked else signal @ matrix
-            )
-        return signal
+        for i, layer in enumerate(hidden):
+            activation = np.sin if self.sine and i == 0 else np.tanh
+            signal = activation(linear(signal, *layer))
+        return linear(signal, *last)
 
     def random_weights(self, rng: Generator, steepness: Any = 1.5) -> Array:
-        """Weights that keep each layer's signal at one size (Glorot's rule) give an almost linear
-        u, which learns slowly. So steepen the first layer, and scatter it over the domain."""
+        """Weights to start from. With steepness=None they follow Glorot's rule alone.
+
+        That rule keeps each layer's signal at one size, but gives an almost linear u, which learns
+        slowly. So make the first layer steeper, and centre each of its units on a random point.
+        """
         weights = np.zeros(self.size)
-        layers = self.layers(weights)  # views: filling them fills `weights`
+        layers = self.layers(weights)  # These are views, so filling them fills `weights`.
         for matrix, _ in layers:
-            matrix[:] = rng.normal(0, np.sqrt(2 / sum(matrix.shape)), matrix.shape)
-        if steepness is not None:
-            matrix, bias = layers[0]
-            matrix[:] = rng.normal(size=matrix.shape) * np.reshape(steepness, (-1, 1))
-            bias[:] = -np.sum(matrix * rng.uniform(-1, 1, matrix.shape), axis=0)
-            layers[-1][0][:] /= 10  # start with u near 0
+            rows, columns = matrix.shape
+            matrix[:] = rng.normal(0, np.sqrt(2 / (rows + columns)), matrix.shape)
+        if steepness is None:
+            return weights
+
+        matrix, bias = layers[0]
+        slopes = np.reshape(steepness, (-1, 1))  # one number, or one for each input
+        matrix[:] = rng.normal(size=matrix.shape) * slopes
+        centres = rng.uniform(-1, 1, matrix.shape)
+        bias[:] = -np.sum(matrix * centres, axis=0)  # Each unit is then 0 at its centre.
+        last_matrix, _ = layers[-1]
+        last_matrix /= LAST_LAYER_SHRINK
         return weights
+
+
+def linear(signal: Array, matrix: Array, bias: Array) -> Array:
+    if matrix.ndim == 3:  # Each point p has a matrix of its own; `Term.jacobian` says why.
+        return bias + np.einsum("pi,pij->pj", signal, matrix)
+    return bias + signal @ matrix
 
 
 def network_for(problem: Problem, layers: int = 3, width: int = 12) -> Network:
     """A network whose inputs are the coordinates, each scaled to run from -1 to 1."""
     low, high = np.transpose(list(problem.domain.values()))
-    sizes = (len(low), *[width] * layers, len(problem.fields))
-    return Network(sizes, lambda points: (2 * points - low - high) / (high - low))
+    sizes = (len(problem.domain), *[width] * layers, len(problem.fields))
+    return Network(sizes, inputs=lambda points: (2 * points - low - high) / (high - low))
 
 
 def predictions(network: Network, draws: Array, points: Array) -> Array:
@@ -99,18 +114,24 @@ def predictions(network: Network, draws: Array, points: Array) -> Array:
     return np.array([network(weights, points) for chain in draws for weights in chain])
 
 
-def differentiate(function: Function, orders: Sequence[int]) -> Function:
-    """Differentiate a function of points orders[0] times along the first axis, and so on."""
+def slope(function: Function, axis: int) -> Function:
+    """The derivative of a function of points along one axis, as a new function of points."""
 
-    def slope(function: Function, axis: int, points: Array) -> Array:
+    def derivative(points: Array) -> Array:
         direction = np.zeros(points.shape)
         direction[:, axis] = 1
         # autograd applies the chain rule to each operation, for the exact rate along `direction`.
-        return make_jvp(function)(points)(direction)[1]
+        _, rate = make_jvp(function)(points)(direction)
+        return rate
 
+    return derivative
+
+
+def differentiate(function: Function, orders: Sequence[int]) -> Function:
+    """Differentiate a function of points orders[0] times along the first axis, and so on."""
     for axis, order in enumerate(orders):
         for _ in range(order):
-            function = partial(slope, function, axis)
+            function = slope(function, axis)
     return function
 
 
@@ -118,11 +139,11 @@ def by_autograd(problem: Problem, network: Network, points: Array, names: set[st
     """A function from the weights to the values that residuals name: x, t, u, u_t, u_xx ..."""
 
     def values(weights: Array) -> Values:
+        u = partial(network, weights)
         found = dict(zip(problem.domain, points.T, strict=True))
         for name in sorted(names):
-            if meaning := problem.derivative(name):
-                field, orders = meaning
-                found[name] = differentiate(partial(network, weights), orders)(points)[:, field]
+            if derivative := problem.derivative(name):
+                found[name] = differentiate(u, derivative.orders)(points)[:, derivative.field]
         return found
 
     return values
@@ -130,20 +151,24 @@ def by_autograd(problem: Problem, network: Network, points: Array, names: set[st
 
 # ---- The points ----
 
+COVERED = 0.95  # This share of labels is enough, since a few points may never pass the tests.
+GOLDEN_RATIO = (np.sqrt(5) - 1) / 2  # Steps of this size around a circle never bunch up.
+
 
 @dataclass(frozen=True)
 class Region:
-    """The points of each place, where the conditions are enforced so far, and the labels.
+    """The points of each place, which of them are *active*, and their labels.
 
-    A label, or pseudo-label, is a predicted value that the loop in bplpinn.py has come to trust.
+    Conditions are enforced only at the active points. A label, or pseudo-label, is a predicted
+    value that the loop in bplpinn.py has come to trust.
     """
 
-    points: Mapping[str, Array]  # the "interior" ones are called collocation points
+    points: Mapping[str, Array]  # The "interior" ones are called collocation points.
     active: Mapping[str, Array]  # a flag for each point
     initial_values: Array  # NaN for a field that has none
     labels: Array  # of the collocation points; NaN until a point has its pseudo-label
     lengths: Array  # how far along each axis counts as distance 1
-    even: int  # so many collocation points are spread evenly; any after those were added
+    even: int  # how many collocation points are evenly spread; `solve` adds more after those
 
     @property
     def labelled(self) -> Array:
@@ -156,35 +181,46 @@ class Region:
 
     @property
     def covered(self) -> bool:
-        """Is every point active, and nearly every one labelled? A few may never pass the tests."""
-        return bool(self.active["interior"].all()) and self.share >= 0.95
+        """Is every collocation point active, and nearly every one labelled?"""
+        return bool(self.active["interior"].all()) and self.share >= COVERED
 
     def known(self) -> tuple[Array, Array]:
         """The known points and their values: the initial points, then the labelled ones."""
         points = np.vstack([self.points["initial"], self.points["interior"][self.labelled]])
-        return points, np.vstack([self.initial_values, self.labels[self.labelled]])
+        values = np.vstack([self.initial_values, self.labels[self.labelled]])
+        return points, values
 
     def everywhere(self) -> "Region":
         """The same region with every point active, as in an ordinary PINN."""
-        return replace(self, active={k: np.ones(len(v), bool) for k, v in self.points.items()})
+        active = {place: np.full(len(points), True) for place, points in self.points.items()}
+        return replace(self, active=active)
 
 
 def scatter(
     problem: Problem, rng: Generator, interior: int = 500, initial: int = 64, boundary: int = 120
 ) -> Region:
     """Points for every place. None is labelled yet, and only the initial ones are active."""
+    axes = list(problem.domain)
+    # First place them in the unit cube. On a face of it, one coordinate is fixed at 0 or 1.
+    unit = {
+        "interior": latin_hypercube(interior, len(axes), rng),
+        "initial": on_a_face(initial, axes, "t", 0),
+    }
+    for axis in axes[:-1]:
+        low_side, high_side = SIDES[axis]
+        unit[low_side] = on_a_face(boundary, axes, axis, 0)
+        unit[high_side] = on_a_face(boundary, axes, axis, 1)
+
     low, high = np.transpose(list(problem.domain.values()))
-    space = len(low) - 1
-    unit = {"interior": latin_hypercube(interior, space + 1, rng)}
-    unit["initial"] = np.insert(lattice(initial, space), space, 0, axis=1)
-    for axis, sides in zip(range(space), SIDES.values(), strict=False):
-        for end, side in enumerate(sides):
-            unit[side] = np.insert(lattice(boundary, space), axis, end, axis=1)
-    points = {place: low + (high - low) * spread for place, spread in unit.items()}
-    active = {place: np.full(len(points[place]), place == "initial") for place in points}
-    labels = np.full((interior, len(problem.fields)), np.nan)
-    start = initial_values(problem, points["initial"])
-    return Region(points, active, start, labels, high - low, interior)
+    points = {place: low + (high - low) * unit[place] for place in unit}
+    return Region(
+        points=points,
+        active={place: np.full(len(points[place]), place == "initial") for place in points},
+        initial_values=initial_values(problem, points["initial"]),
+        labels=np.full((interior, len(problem.fields)), np.nan),
+        lengths=high - low,
+        even=interior,
+    )
 
 
 def latin_hypercube(n: int, axes: int, rng: Generator) -> Array:
@@ -192,30 +228,17 @@ def latin_hypercube(n: int, axes: int, rng: Generator) -> Array:
     return np.column_stack([(rng.permutation(n) + rng.random(n)) / n for _ in range(axes)])
 
 
-def lattice(n: int, axes: int) -> Array:
-    """Evenly spread points of the unit interval or square. With no axes there is only one."""
-    golden = np.arange(n) * (np.sqrt(5) - 1) / 2 % 1  # steps of the golden ratio never bunch up
-    even = np.linspace(0, 1, n)
-    return [np.empty((1, 0)), even[:, None], np.column_stack([golden, even])][axes]
-
-
-def initial_values(
-    problem: Problem, points: Array, suffix: str = "", unknowns: Values | None = None
-) -> Array:
-    """The fields at the start, or with suffix "_t" their rates."""
-    found = np.full((len(points), len(problem.fields)), np.nan)
-    place = dict(zip(problem.domain, points.T, strict=True)) | dict(unknowns or {})
-    for i, field in enumerate(problem.fields):
-        for c in problem.conditions:
-            if c.place == "initial" and field + suffix in c.needs:
-                # Its residual is u - the value, so with u = 0 it is minus the value.
-                found[:, i] = -c(dict.fromkeys(c.needs, np.zeros(len(points))) | place)
-    return found
+def on_a_face(n: int, axes: list[str], fixed_axis: str, value: float) -> Array:
+    """n evenly spread points of the unit cube, all with the same value on one axis."""
+    if len(axes) == 1:  # With no space, the start is a single point.
+        return np.array([[value]])
+    points = np.linspace(0, 1, n)[:, None]
+    if len(axes) == 3:  # The face is a square.
+        points = np.column_stack([np.arange(n) * GOLDEN_RATIO % 1, points])
+    return np.insert(points, axes.index(fixed_axis), value, axis=1)
 
 
 # ---- The posterior ----
-
-BATCH = 4000  # points in one term, at most, which bounds the memory that a pass needs
 
 
 @dataclass(frozen=True)
@@ -231,25 +254,36 @@ class Sigmas:
 
 @dataclass(frozen=True)
 class Term:
-    """Residuals that share their points, and so one pass through the network."""
+    """Conditions that share their points. Each gives a row of residuals, one for each point."""
 
     place: str
     points: Array
-    rows: Function  # from the weights to a list of residuals, one array for each condition
+    rows: Function  # from the weights to a list of those rows
     sigma: Array  # shaped (condition, point); infinite where a residual does not count
 
     def residuals(self, weights: Array) -> Array:
         return np.array(self.rows(weights))
 
+    @property
+    def counted(self) -> Array:
+        return self.sigma < np.inf
 
-@primitive
-def log_normal(sigmas: list[Array], *rows: Array) -> float:
-    """-|r / sigma|² / 2, summed over the rows r."""
-    return -sum(((r / sigma) ** 2).sum() for r, sigma in zip(rows, sigmas, strict=True)) / 2
+    def jacobian(self, weights: Array) -> Array:
+        """This term's part of J: the gradient of each residual that counts, over its sigma.
 
+        The gradient of a row's sum would add up what every point contributes. But give each point
+        its own copy of the weights, and the gradient in that copy is that point's alone.
+        """
 
-# Only for speed: told that the slope in each row is -r / sigma², autograd need not work it out.
-defvjp_argnum(log_normal, lambda i, _, args, __: lambda g: -g * args[i] / args[0][i - 1] ** 2)
+        def row(copies: Array, i: int) -> Array:
+            return self.rows(copies)[i] / self.sigma[i]
+
+        copies = np.tile(weights, (len(self.points), 1))
+        blocks = []
+        for i, counted in enumerate(self.counted):
+            gradients = elementwise_grad(row)(copies, i)  # shaped (point, weight)
+            blocks.append(gradients[counted])
+        return np.vstack(blocks)
 
 
 @dataclass(frozen=True)
@@ -258,55 +292,72 @@ class Posterior:
     sigma_prior: Any  # one number, or one for each weight
 
     def residuals(self, weights: Array) -> Array:
-        """r: every residual that counts, in standard deviations."""
-        return np.concatenate(
-            [(t.residuals(weights) / t.sigma)[t.sigma < np.inf] for t in self.terms]
-        )
+        """r: every residual that counts, divided by its sigma."""
+        parts = [(term.residuals(weights) / term.sigma)[term.counted] for term in self.terms]
+        return np.concatenate(parts)
 
     def log_density(self, weights: Array) -> Any:
-        rows = [row for term in self.terms for row in term.rows(weights)]
-        sigmas = [sigma for term in self.terms for sigma in term.sigma]
-        return log_normal([*sigmas, self.sigma_prior], *rows, weights)
+        """Equation (6c), up to a constant: the likelihoods (6a) and (6b), times the prior."""
+        r = self.residuals(weights)
+        return -np.sum(r**2) / 2 - np.sum((weights / self.sigma_prior) ** 2) / 2
 
     def jacobian(self, weights: Array) -> Array:
-        """J, with one row for each residual.
-
-        A gradient adds up what every point contributes. If each point has its own copy of the
-        weights, nothing is added, and the gradient in the copies is a block of rows of J.
-        """
-        counted = [term.sigma < np.inf for term in self.terms]
-        jacobian, row = np.empty((sum(map(np.sum, counted)), weights.size)), 0
-        for term, counts in zip(self.terms, counted, strict=True):
-            copies = np.broadcast_to(weights, (len(term.points), weights.size))
-            gradient, _ = make_vjp(term.residuals)(copies)  # of any weighted sum of the residuals
-            for i, chosen in enumerate(np.eye(len(counts))):
-                block = gradient(np.outer(chosen, 1 / term.sigma[i]))[counts[i]]
-                jacobian[row : row + len(block)], row = block, row + len(block)
-        return jacobian
+        """J, with a row for each entry of r and a column for each weight."""
+        return np.vstack([term.jacobian(weights) for term in self.terms])
 
 
 def posterior_of(
     problem: Problem,
     network: Network,
     region: Region,
-    sigmas: Sigmas = Sigmas(),  # noqa: B008 (it is frozen)
+    sigmas: Sigmas = Sigmas(),
     derivatives: Function = by_autograd,
 ) -> Posterior:
-    """The paper's posterior: each condition at its active points, and the labels."""
+    """The paper's posterior, with a term for each place that has active points."""
     terms = []
-    for place in dict.fromkeys(c.place for c in problem.conditions):
-        conditions = [c for c in problem.conditions if c.place == place]
-        sides = [place, OPPOSITE[place]] if conditions[0].periodic else [place]
-        active = np.flatnonzero(np.any([region.active[side] for side in sides], axis=0))
-        sigma = {"interior": sigmas.pde, "initial": sigmas.initial}.get(place, sigmas.boundary)
-        for batch in (active[i : i + BATCH] for i in range(0, len(active), BATCH)):
-            rows = [(c, np.full(len(batch), sigma)) for c in conditions]
-            if place == "interior" and sigmas.label < np.inf and region.labelled.any():
-                for field, labels in zip(problem.fields, region.labels[batch].T, strict=True):
-                    rows.append(equals(field, labels, sigmas.label))
-            points = [region.points[side][batch] for side in sides]
-            terms.append(term_of(problem, network, place, points, rows, derivatives))
+    for place, chosen in active_points(problem, region).items():
+        if len(chosen) > 0:
+            terms.append(term_at(problem, network, region, place, chosen, sigmas, derivatives))
     return Posterior(terms, sigmas.prior)
+
+
+def active_points(problem: Problem, region: Region) -> dict[str, Array]:
+    """For each place that has conditions, the indices of its active points."""
+    chosen = {}
+    for condition in problem.conditions:
+        active = region.active[condition.place]
+        if condition.periodic:  # A pair of opposite points is active if either of them is.
+            active = active | region.active[OPPOSITE[condition.place]]
+        chosen[condition.place] = np.flatnonzero(active)
+    return chosen
+
+
+def term_at(
+    problem: Problem,
+    network: Network,
+    region: Region,
+    place: str,
+    chosen: Array,
+    sigmas: Sigmas,
+    derivatives: Function,
+) -> Term:
+    """The conditions of one place, and any labels, at its chosen points.
+
+    Initial values and labels make up equation (6a). The equation and the boundary make up (6b).
+    """
+    conditions = conditions_at(problem, place)
+    sigma = {"interior": sigmas.pde, "initial": sigmas.initial}.get(place, sigmas.boundary)
+    rows = [(condition, np.full(len(chosen), sigma)) for condition in conditions]
+
+    labels_count = sigmas.label < np.inf  # An infinite sigma gives the paper's No-PL mode.
+    if place == "interior" and labels_count and region.labelled.any():
+        for i, field in enumerate(problem.fields):
+            rows.append(equals(field, region.labels[chosen, i], sigmas.label))
+
+    sides = [region.points[place][chosen]]
+    if conditions[0].periodic:
+        sides.append(region.points[OPPOSITE[place]][chosen])
+    return term_of(problem, network, place, sides, rows, derivatives)
 
 
 def equals(field: str, targets: Array, sigma: Any) -> tuple[Condition, Array]:
@@ -324,79 +375,127 @@ def term_of(
     rows: Sequence[tuple[Condition, Any]],
     derivatives: Function,
 ) -> Term:
-    """Conditions, with their sigmas, at some points. Given two sides, they are differences."""
-    conditions, sigmas = zip(*rows, strict=True)
-    names = {name for c in conditions for name in c.needs}
-    routes = [derivatives(problem, network, points, names) for points in sides]
+    """A term from pairs of a condition and its sigmas: the residuals (3c) and (3d).
+
+    `sides` holds the points. For periodic conditions it also holds the points opposite to them,
+    and the residual is the difference between the two.
+    """
+    conditions = [condition for condition, _ in rows]
+    sigmas = np.array([sigma for _, sigma in rows])
+    names = {name for condition in conditions for name in condition.needs}
+    values_on = [derivatives(problem, network, points, names) for points in sides]
 
     def residuals(weights: Array) -> list[Array]:
-        here, *opposite = (route(weights) for route in routes)
-        return [c(here) - c(*opposite) if opposite else c(here) for c in conditions]
+        here = values_on[0](weights)
+        if len(sides) == 1:
+            return [condition(here) for condition in conditions]
+        opposite = values_on[1](weights)
+        return [condition(here) - condition(opposite) for condition in conditions]
 
-    return Term(place, sides[0], residuals, np.array(sigmas))
+    return Term(place, sides[0], residuals, sigmas)
 
 
-# ---- Finding the mode, and sampling around it ----
+# ---- Finding a mode ----
+
+FIRST_DAMPING = 1e-3  # times the energy, so that a worse start takes more cautious steps
+DAMPING_FACTOR = 4  # Damping falls by this after a step goes downhill, and rises by it if not.
+MOST_TRIES = 12  # By then the damping is ten million times larger, and the step next to nothing.
+MOST_CORRECTIONS = 3  # Each gains less than the last, as the Jacobian goes out of date.
+SLOW_PROGRESS = 1.03  # A fit that gains under 3% in several steps is near its mode, or stuck.
 
 
-@np.errstate(all="ignore")  # a step that overflows is rejected like any that goes uphill
+@np.errstate(all="ignore")  # A step that overflows is rejected, like any that goes uphill.
 def fit(
     posterior: Posterior, weights: Array, steps: int = 50, enough: float = 0.5, patience: int = 4
 ) -> tuple[Array, int]:
     """Lower the energy, towards a mode. Returns the weights, and the steps that it took.
 
-    A Gauss-Newton step goes to where the energy would be least if r were linear. Damping shortens
-    it, and is raised until the step goes downhill (Levenberg and Marquardt). The fit stops once the
-    mean of r² is below `enough`, or `patience` steps have hardly helped.
+    It stops once the mean of r² is below `enough`, or the last `patience` steps have hardly helped.
     """
     energies = [-posterior.log_density(weights)]
-    damping = 1e-3 * energies[0]
-    for _ in range(steps):
-        weights, energy, damping = _downhill(posterior, weights, energies[-1], damping)
+    damping = FIRST_DAMPING * energies[0]
+    for step in range(1, steps + 1):
+        weights, energy, damping = levenberg_marquardt(posterior, weights, energies[-1], damping)
         energies.append(energy)
-        level = len(energies) > patience and energies[-1 - patience] < 1.03 * energy + 1
-        if level or np.mean(posterior.residuals(weights) ** 2) < enough:
+        if step >= patience and hardly_fell(energies[step - patience], energy):
+            break
+        if np.mean(posterior.residuals(weights) ** 2) < enough:
             break
     return weights, len(energies) - 1
 
 
-def _downhill(
-    posterior: Posterior, start: Array, energy: float, damping: float
-) -> tuple[Array, float, float]:
-    """One step: solve (J'J + prior + damping) step = -gradient.
+def hardly_fell(before: float, after: float) -> bool:
+    """A fall of less than 1 never matters, since the energies of draws differ by more than that."""
+    return before < SLOW_PROGRESS * after + 1
 
-    The valley is narrow and curved, so a straight step soon climbs its wall. Solving again from
-    where it lands, with the same J, leads back down, and costs little: `dpotrf` factors the matrix
-    once (Cholesky), and `dpotrs` solves with the factor.
+
+def levenberg_marquardt(
+    posterior: Posterior, weights: Array, energy: float, damping: float
+) -> tuple[Array, float, float]:
+    """One step downhill. Returns the new weights, their energy, and the next step's damping.
+
+        (J'J + 1 / sigma_prior² + damping) step = -gradient
+
+    With no damping, this goes to where the energy would be least if r were linear in the weights.
+    Damping shortens the step, so raise it until the step goes downhill.
     """
-    jacobian, prior = posterior.jacobian(start), np.ones(start.size) / posterior.sigma_prior**2
-    curvature, first_r = jacobian.T @ jacobian, posterior.residuals(start)
-    for _ in range(12):
-        best, lowest, r = start, np.inf, first_r
-        factor, failed = linalg.lapack.dpotrf((curvature + np.diag(prior + damping)).T, lower=True)
-        for _ in range(0 if failed else 4):
-            gradient = r @ jacobian + prior * best + damping * (best - start)
-            trial = best - linalg.lapack.dpotrs(factor, gradient, lower=True)[0]
-            r = posterior.residuals(trial)
-            if not (r @ r + prior @ trial**2) / 2 < lowest:
-                break
-            best, lowest = trial, (r @ r + prior @ trial**2) / 2
-        if lowest < energy:
-            return best, lowest, damping / 4
-        damping *= 4
-    return start, energy, damping
+    jacobian = posterior.jacobian(weights)
+    curvature = jacobian.T @ jacobian
+    for _ in range(MOST_TRIES):
+        trial, trial_energy = damped_step(posterior, weights, jacobian, curvature, damping)
+        if trial_energy < energy:
+            return trial, trial_energy, damping / DAMPING_FACTOR
+        damping *= DAMPING_FACTOR
+    return weights, energy, damping
+
+
+def damped_step(
+    posterior: Posterior, start: Array, jacobian: Array, curvature: Array, damping: float
+) -> tuple[Array, float]:
+    """Solve that equation. Returns where the step ends, and the energy there.
+
+    The energy is a narrow, curved valley, so a straight step soon climbs its wall. Solving again
+    from where it lands, with the same matrix, corrects for the curve and leads back down.
+    """
+    prior = np.ones(start.size) / posterior.sigma_prior**2
+    matrix = curvature + np.diag(prior + damping)
+    try:  # Cholesky's method factors a symmetric matrix, to solve equations with.
+        factor = linalg.cho_factor(matrix, lower=True, check_finite=False)
+    except linalg.LinAlgError:  # With too little damping, the matrix can be singular.
+        return start, np.inf
+
+    weights = start
+    r = posterior.residuals(start)
+    energy = np.inf
+    for _ in range(1 + MOST_CORRECTIONS):
+        # Damping acts as a spring that pulls back to the start. At the start itself it is slack.
+        gradient = r @ jacobian + prior * weights + damping * (weights - start)
+        trial = weights - linalg.cho_solve(factor, gradient, check_finite=False)
+        r = posterior.residuals(trial)
+        trial_energy = (r @ r + prior @ trial**2) / 2
+        if not trial_energy < energy:
+            break
+        weights, energy = trial, trial_energy
+    return weights, energy
+
+
+# ---- Sampling around it ----
+
+MASS_FLOOR = 3  # times |J|, for the reason below; the factor itself was found by trial
 
 
 def mass_matrix(posterior: Posterior, weights: Array) -> Array:
-    """The posterior's curvature, with a floor under it.
+    """The mass for HMC, which hmc.py explains: the posterior's curvature, with a floor under it.
 
     With the curvature alone, the weights would race straight along flat valleys, which bend. Going
     a distance h then adds about |J| h² to the residuals, and that must stay near 1. A mass m gives
-    h² near 1 / m, hence a floor of about |J|. The factor 3 was found by trial.
+    h² near 1 / m, hence a floor of about |J|, which is the root of the sum of J's squares.
     """
     jacobian = posterior.jacobian(weights)
-    curvature = jacobian.T @ jacobian + np.eye(weights.size) / posterior.sigma_prior**2
-    return curvature + 3 * np.sqrt(np.trace(curvature)) * np.eye(weights.size)
+    identity = np.eye(weights.size)
+    curvature = jacobian.T @ jacobian + identity / posterior.sigma_prior**2
+    size_of_jacobian = np.sqrt(np.trace(curvature))
+    return curvature + MASS_FLOOR * size_of_jacobian * identity
 
 
 def sample(
@@ -405,38 +504,26 @@ def sample(
     rng: Generator,
     draws: int = 8,
     warmup: int = 8,
-    transition: Function = partial(hmc.hmc_step, steps=4),  # noqa: B008
+    transition: Function = partial(hmc.hmc_step, steps=4),
     mass: Any = None,
     **options: Any,
 ) -> hmc.Run:
     """One chain from `weights`, by Hamiltonian Monte Carlo. The options go to `hmc.run_chain`."""
-    mass = mass_matrix(posterior, weights) if mass is None else mass
+    if mass is None:
+        mass = mass_matrix(posterior, weights)
     system = hmc.Hamiltonian(posterior.log_density, mass)
     return hmc.run_chain(
         system, weights, rng, transition=transition, draws=draws, warmup=warmup, **options
     )
 
 
-# ==================================================================================================
-# The rest can wait.
-# ==================================================================================================
-
-
-def resting(weights: Array) -> hmc.Run:
-    """Networks that have not been sampled, one row each, as chains of a single draw."""
-    nothing, zeros = np.full(len(weights), np.nan), np.zeros(len(weights), int)
-    return hmc.Run(weights[:, None], nothing, zeros, nothing, zeros)
-
-
-def points_at(axes: Sequence[str], **given: Any) -> tuple[Array, tuple[int, ...]]:
-    """Coordinates that broadcast, such as x=grid and t=0.5, as points, and their common shape."""
-    if {axis for axis in given if given[axis] is not None} != set(axes):
-        raise ValueError(f"call it with this problem's axes: predict({'=..., '.join(axes)}=...)")
-    columns = np.broadcast_arrays(*(np.asarray(given[axis], dtype=float) for axis in axes))
-    return np.column_stack([column.ravel() for column in columns]), columns[0].shape
-
-
-def column_of(field: str | None, fields: Sequence[str]) -> int:
-    if field not in fields and (field is not None or len(fields) > 1):
-        raise ValueError(f"field= must be one of {', '.join(fields)}, not {field!r}")
-    return fields.index(field) if field else 0
+def unsampled(weights: Array) -> hmc.Run:
+    """Rows of weights as chains that have not run yet. Each has its row as its only draw."""
+    chains = len(weights)
+    return hmc.Run(
+        draws=weights[:, None],
+        acceptance=np.full(chains, np.nan),
+        divergences=np.zeros(chains, int),
+        step_size=np.full(chains, np.nan),
+        gradients=np.zeros(chains, int),
+    )

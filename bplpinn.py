@@ -24,6 +24,7 @@ import hmc
 from bayes_pinn import Network, Region, predictions
 from pdes import Array, Function, Problem
 from pinnkit import cli
+from pinnkit.base.queries import column_of, points_at
 from pinnkit.running.runner import ONE_AT_A_TIME, Runner
 from pinnkit.running.solution import Solution, load
 
@@ -47,8 +48,8 @@ class Step:
         self, x: Any = None, t: Any = None, *, y: Any = None, field: str | None = None
     ) -> tuple[Array, Array]:
         """The mean and the standard deviation of u over the draws."""
-        points, shape = bayes_pinn.points_at(list(self.problem.domain), x=x, y=y, t=t)
-        column = bayes_pinn.column_of(field, self.problem.fields)
+        points, shape = points_at(list(self.problem.domain), x=x, y=y, t=t)
+        column = column_of(field, self.problem.fields)
         u = predictions(self.network, self.chains.draws, points)[:, :, column]
         return u.mean(axis=0).reshape(shape)[()], u.std(axis=0).reshape(shape)[()]
 
@@ -60,7 +61,7 @@ def first_step(problem: Problem, rng: Generator) -> Step:
     network = bayes_pinn.network_for(problem)
     region = bayes_pinn.scatter(problem, rng)
     weights = np.array([network.random_weights(rng) for _ in range(2)])
-    return Step(problem, network, region, bayes_pinn.resting(weights))  # chains of one draw each
+    return Step(problem, network, region, bayes_pinn.unsampled(weights))  # chains of one draw each
 
 
 def nearest(points: Array, among: Array, lengths: ArrayLike) -> tuple[Array, Array]:

@@ -11,8 +11,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayes_pinn import column_of
 from pdes import Array
+from pinnkit.base.queries import column_of
 from pinnkit.running.solution import Solution
 
 __all__ = ["band", "deviation", "error", "fit", "overview", "pairs", "points", "prediction"]

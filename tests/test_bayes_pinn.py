@@ -12,9 +12,10 @@ import bayes_pinn
 import hmc
 import pdes
 from bayes_pinn import Network, Sigmas, by_autograd, posterior_of, scatter
-from pinnkit.baselines import adam, lbfgs
 from pinnkit.safeguards.rough import Corner, Crease, Inputs
-from pinnkit.taylor import by_taylor
+from pinnkit.train import speed
+from pinnkit.train.baselines import adam, lbfgs
+from pinnkit.train.taylor import by_taylor
 
 EVERYTHING = rod(
     residual=lambda x, t, u, u_tt, u_x, u_xx, D: (
@@ -95,8 +96,8 @@ def test_batches_leave_the_posterior_unchanged(monkeypatch):
         half_labelled(scatter(problem, rng, 9, 5, 5)),
     )
     weights, whole = network.random_weights(rng), posterior_of(problem, network, region)
-    monkeypatch.setattr(bayes_pinn, "BATCH", 4)
-    cut = posterior_of(problem, network, region)
+    monkeypatch.setattr(speed, "BATCH", 4)
+    cut = speed.posterior_in_batches(problem, network, region, Sigmas(), by_autograd)
     assert len(cut.terms) == 7 and cut.log_density(weights) == pytest.approx(
         whole.log_density(weights)
     )

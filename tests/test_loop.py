@@ -17,6 +17,7 @@ import hmc
 import pdes
 from bayes_pinn import Network
 from pinnkit.running.settings import METHODS, Settings, settings_for
+from pinnkit.train import speed
 
 
 def test_the_kd_tree_equals_brute_force():
@@ -108,14 +109,14 @@ def test_grow_runs_nothing_from_pinnkit_but_its_base():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_each_method_solves_a_small_problem_and_only_pl_counts_labels(method, monkeypatch):
-    counted, real = [], bayes_pinn.posterior_of
+    counted, real = [], speed.posterior_in_batches
 
     def spy(*arguments):
         posterior = real(*arguments)
         counted.append(len(posterior.terms[0].sigma) > 1)
         return posterior
 
-    monkeypatch.setattr(bayes_pinn, "posterior_of", spy)
+    monkeypatch.setattr(speed, "posterior_in_batches", spy)
     solution = solve(rod(), method=method)
     assert solution.converged and solution.warnings == []
     assert accuracy(solution, rod().exact)[0] < 2e-3

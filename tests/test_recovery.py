@@ -63,7 +63,7 @@ def test_a_label_is_withdrawn_if_stale_or_after_the_equation_failed(label, failu
     limits = dict(
         most_added=5, add_above=0.1, most_drift=1e-3, most_error=0.01, longest=region.lengths
     )
-    chains = bayes_pinn.resting(np.zeros((1, 2)))
+    chains = bayes_pinn.unsampled(np.zeros((1, 2)))
     revised = points.revise(problem, Network((1, 1), lambda p: p), region, chains, rng, **limits)
     added = revised.points["interior"][100:]
     assert revised.share == pytest.approx(kept, abs=0.011)

@@ -18,6 +18,7 @@ from bayes_pinn import Network, Posterior, Region, equals, initial_values, term_
 from pdes import Array, Function, Measurements, Problem
 from pinnkit.inverse import report
 from pinnkit.safeguards.widths import loosened, tighten
+from pinnkit.train.speed import QuickPosterior
 
 LOOSENESS = 10 ** np.arange(4, -0.1, -0.5)  # how many times sigma_pde is loosened, in turn
 POORER = 8  # a mode whose log density is this far below another's has no weight
@@ -92,7 +93,7 @@ def with_readings(
         rows = [equals(str(data.field), data.u, sd)]
         terms.append(term_of(problem, network, "readings", [data.points], rows, route))
     prior = np.append(np.full(network.size, posterior.sigma_prior), [1] * len(problem.unknowns))
-    return Posterior(terms, prior)
+    return QuickPosterior(terms, prior)
 
 
 def fit_from_readings(
@@ -102,7 +103,9 @@ def fit_from_readings(
     alone = [term for term in posterior.terms if term.place in ("readings", "initial")]
     # With no prior to draw them in yet, the unknowns stay where they started.
     prior = np.append(posterior.sigma_prior[:size], np.full(theta.size - size, np.inf))
-    start = loosened(Posterior(alone, prior), lambda term: 300 if term.place == "initial" else 1)
+    start = loosened(
+        QuickPosterior(alone, prior), lambda term: 300 if term.place == "initial" else 1
+    )
     theta, cost = bayes_pinn.fit(start, theta, steps, enough=1)
     if not np.isfinite(posterior.log_density(theta)):  # the equation has no meaning at this start
         theta[size:] = 0

@@ -18,15 +18,15 @@ import bayes_pinn
 import hmc
 from bayes_pinn import Network, Posterior, Region, Sigmas
 from pdes import Array, Function, Problem
-from pinnkit import baselines
 from pinnkit.inverse import emulator, readings
 from pinnkit.inverse.emulator import Inference
 from pinnkit.inverse.priors import with_unknowns
 from pinnkit.running.settings import Settings
 from pinnkit.safeguards import points, widths
 from pinnkit.safeguards.linearised import equations_of, rms
-from pinnkit.taylor import by_taylor
+from pinnkit.train import baselines, speed
 from pinnkit.train.speed import QuickHamiltonian
+from pinnkit.train.taylor import by_taylor
 
 STRAYED = 0.3  # a network that misses more than this share of the labels is restarted
 ROUNDS = 4  # of polishing, at most
@@ -74,7 +74,7 @@ class Member:
         label = s.sigma_label if labels else np.inf
         sigmas = Sigmas(s.sigma_initial, s.sigma_boundary, s.sigma_pde, label, s.sigma_prior)
         route = with_unknowns(self.derivatives, held)
-        posterior = bayes_pinn.posterior_of(self.problem, self.network, region, sigmas, route)
+        posterior = speed.posterior_in_batches(self.problem, self.network, region, sigmas, route)
         if not s.scaled:
             return posterior
         return widths.loosened(posterior, lambda term: self.slack(region, term.points))
@@ -90,10 +90,10 @@ class Member:
     def loss(self, region: Region, labels: bool) -> Posterior:
         sigmas = baselines.loss_sigmas(region, not self.settings.bayesian, labels)
         route = with_unknowns(self.derivatives)
-        loss = bayes_pinn.posterior_of(self.problem, self.network, region, sigmas, route)
+        loss = speed.posterior_in_batches(self.problem, self.network, region, sigmas, route)
         sds = [np.full(data.u.size, np.sqrt(data.u.size / 2)) for data in self.problem.readings]
-        loss = readings.with_readings(loss, self.problem, self.network, sds, route)
-        return replace(loss, sigma_prior=np.inf)
+        whole = readings.with_readings(loss, self.problem, self.network, sds, route)
+        return replace(whole, sigma_prior=np.inf)
 
     # ---- Climbing ----
 
@@ -140,7 +140,7 @@ class Member:
             self.problem, self.network, "labels", [known], rows, self.derivatives
         )
         new = self.network.random_weights(rng, self.steepness)
-        new, cost = bayes_pinn.fit(Posterior([term], s.sigma_prior), new, s.first_steps)
+        new, cost = bayes_pinn.fit(speed.QuickPosterior([term], s.sigma_prior), new, s.first_steps)
         new = np.append(new, theta[new.size :])
         posterior = self.posterior(region, new, s.labels_count)
         new, more = widths.tighten(posterior, new, [1000, 100, 10], s.steps)
@@ -193,7 +193,7 @@ class Member:
     ) -> hmc.Run:
         s = self.settings
         if not s.bayesian:
-            return bayes_pinn.resting(theta[None])
+            return bayes_pinn.unsampled(theta[None])
         draws, warmup = (s.last_draws, max(10, s.last_draws // 2)) if last else (s.draws, s.warmup)
         options = self.chain_options(s.last_leapfrog_steps if last else s.leapfrog_steps)
         options |= {"mass": None if s.mass_matrix else 1.0, "step_size": np.nan_to_num(step_size)}
@@ -244,7 +244,7 @@ class Member:
         theta = np.append(theta[: network.size], z) if hold else theta
         theta = readings.with_likely_noise(problem, network, theta, self.noises)
         theta, more = self.climb(region, theta, s.first_steps, labels=False, enough=0)
-        return _costing(bayes_pinn.resting(theta[None]), cost + more)
+        return _costing(bayes_pinn.unsampled(theta[None]), cost + more)
 
     def advance(
         self, region: Region, theta: Array, rng: Generator, step_size: float, first: bool

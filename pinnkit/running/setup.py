@@ -125,7 +125,7 @@ def beginning(setup: Setup, s: Settings) -> tuple[Region, hmc.Run]:
 
     starts = [network.random_weights(rng, setup.steepness) for _ in range(s.chains)]
     weights = np.array(starts if s.separate_starts else starts[:1] * s.chains)
-    return region, bayes_pinn.resting(np.pad(weights, [(0, 0), (0, len(problem.unknowns))]))
+    return region, bayes_pinn.unsampled(np.pad(weights, [(0, 0), (0, len(problem.unknowns))]))
 
 
 def _check_size(problem: Problem, s: Settings, count: int, weights: int) -> None:

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import hmc
-from bayes_pinn import Network, Region, column_of, points_at, predictions
+from bayes_pinn import Network, Region, predictions
 from pdes import Array
+from pinnkit.base.queries import column_of, points_at
 from pinnkit.inverse import report
 from pinnkit.running import formats, storage
 from pinnkit.running.settings import Settings

@@ -15,7 +15,7 @@ from bayes_pinn import Network, Region, latin_hypercube, predictions, term_of
 from pdes import OPPOSITE, SIDES, Array, Condition, Problem
 from pinnkit.inverse.priors import with_unknowns
 from pinnkit.safeguards.linearised import equations_of
-from pinnkit.taylor import by_taylor
+from pinnkit.train.taylor import by_taylor
 
 FRESH_POINTS = 20_000
 BATCH = 1000

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from bayes_pinn import Network, Posterior, Term, fit, latin_hypercube
 from pdes import Array, Function, Problem
 from pinnkit.safeguards.linearised import equations_of, slopes
-from pinnkit.taylor import by_taylor
+from pinnkit.train.taylor import by_taylor
 
 
 def loosened(posterior: Posterior, factor: Function) -> Posterior:
