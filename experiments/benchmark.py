@@ -22,9 +22,9 @@ import bplpinn
 import pdes
 from bayes_pinn import Region
 from experiments.common import print_table, short
-from pinnkit.running import setup
+from pinnkit.prepare import setup
+from pinnkit.presets import settings_for
 from pinnkit.running.members import Member
-from pinnkit.running.settings import settings_for
 
 POINTS = ("collocation_points", "initial_points", "boundary_points")
 
@@ -33,7 +33,7 @@ def grown(problem: pdes.Problem, **choices: Any) -> tuple[Member, Region, Any]:
     """A member, a region that is all active and labelled, and weights to start from."""
     settings = settings_for(problem, **choices)
     made = setup.prepare(problem, settings)
-    region, chains = setup.beginning(made, settings)
+    region, chains = setup.starting_point(made)
     labels = made.network(chains.draws[0, 0], region.points["interior"])
     member = Member(made.problem, made.network, settings)
     return member, replace(region.everywhere(), labels=labels), chains.draws[-1, 0]

@@ -15,8 +15,8 @@ import numpy as np
 
 import pdes
 from pinnkit.running import storage
-from pinnkit.running.settings import MAIN, Settings
 from pinnkit.running.solution import Solution
+from pinnkit.settings import MAIN, Settings
 
 SYSTEMS: dict[str, Callable[..., pdes.Problem]] = {
     "reaction": pdes.reaction,

@@ -5,9 +5,9 @@ from threadpoolctl import threadpool_limits
 import bplpinn
 import pdes
 from pinnkit.cli import compare
-from pinnkit.running import setup
+from pinnkit.prepare import setup
+from pinnkit.presets import settings_for
 from pinnkit.running.members import Member
-from pinnkit.running.settings import settings_for
 
 # A whole run in a second or two.
 SMALL = dict(
@@ -44,8 +44,10 @@ def prepared(problem, **changes):
 def beginning(problem, **changes):
     """A small member, its first region, and its first weights."""
     made, settings = prepared(problem, **changes)
-    region, chains = setup.beginning(made, settings)
-    member = Member(made.problem, made.network, settings, made.steepness, made.swing, made.noises)
+    region, chains = setup.starting_point(made)
+    member = Member(
+        made.problem, made.network, settings, made.steepness, made.oscillation, made.noises
+    )
     return member, region, chains.draws[0, 0]
 
 

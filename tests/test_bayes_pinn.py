@@ -12,7 +12,7 @@ import bayes_pinn
 import hmc
 import pdes
 from bayes_pinn import Network, Sigmas, by_autograd, posterior_of, scatter
-from pinnkit.safeguards.rough import Corner, Crease, Inputs
+from pinnkit.prepare.inputs import Corner, Inputs, Kink
 from pinnkit.train import speed
 from pinnkit.train.baselines import adam, lbfgs
 from pinnkit.train.taylor import by_taylor
@@ -51,7 +51,7 @@ def test_autograd_differentiates_one_tanh_unit():
 )
 def test_taylor_values_and_gradients_equal_autograd(names, sine):
     plate = replace(pdes.schroedinger(), y=(0, 1))
-    inputs = Inputs((0, 0, 1), (1, 2, 1), 2.0, (Corner(0, -1, 0.3),), (Crease(1, 0.2, 1.5, 1),))
+    inputs = Inputs((0, 0, 1), (1, 2, 1), 2.0, (Corner(0, -1, 0.3),), (Kink(1, 0.2, 1.5, 1),))
     network, rng = Network((6, 4, 3, 2), inputs, sine), np.random.default_rng(1)
     weights, points = rng.normal(0, 0.7, network.size), rng.random((3, 3))
 

@@ -11,7 +11,7 @@ import hmc
 import pdes
 from pinnkit import plots
 from pinnkit.inverse import report
-from pinnkit.inverse.priors import from_normal
+from pinnkit.prepare.priors import from_normal
 
 T = np.random.default_rng(1).uniform(0, 3, 15).repeat(2)  # unsorted, with repeats
 NOISE = np.random.default_rng(0).normal(0, 0.03, 30)

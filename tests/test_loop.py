@@ -16,7 +16,8 @@ import bplpinn
 import hmc
 import pdes
 from bayes_pinn import Network
-from pinnkit.running.settings import METHODS, Settings, settings_for
+from pinnkit.presets import settings_for
+from pinnkit.settings import METHODS, Settings
 from pinnkit.train import speed
 
 

@@ -13,9 +13,10 @@ import pdes
 from bayes_pinn import Network
 from experiments import problems
 from experiments.problems import OWN
+from pinnkit.prepare.breaks import breaks_of
+from pinnkit.prepare.setup import prepare
 from pinnkit.running.judging import judge
-from pinnkit.running.setup import prepare
-from pinnkit.safeguards import points, rough
+from pinnkit.safeguards import points
 
 
 def scaled_residuals(problem):
@@ -27,6 +28,14 @@ def scaled_residuals(problem):
 def test_units_leave_the_posterior_unchanged_from_a_zero_start(units):
     twin = scaled_residuals(problems.rod(1, 1, 1, 1))
     assert scaled_residuals(problems.rod(*units)) == pytest.approx(twin, rel=1e-6)
+
+
+def test_the_joins_of_a_torus_are_judged_alike_in_any_units():
+    def torus(size):
+        return replace(OWN["torus"], initial=lambda x, y: size * np.sin(x + y))
+
+    small, large = (prepared(torus(size))[0].sizes.residual for size in (1, 1e4))
+    assert large == pytest.approx(small) and large["periodic u"] == pytest.approx(1)
 
 
 def test_an_offset_in_u_x_or_t_leaves_the_posterior_unchanged():
@@ -70,7 +79,7 @@ def test_a_jump_is_carried_in_through_an_inlet():
 def test_sound_problems_raise_no_alarm_and_smooth_ones_get_no_extra_inputs():
     for name, problem in (OWN | {"d": pdes.diffusion(10), "b": pdes.burgers()}).items():
         setup, _ = prepared(problem)
-        assert setup.cautions + setup.faults == [], name
+        assert setup.doubts.cautions + setup.doubts.faults == [], name
         assert (setup.network.sizes[0] > len(problem.domain)) == (
             name in problems.ROUGH and name != "nine-periods"
         ), name
@@ -80,14 +89,15 @@ def test_breaks_are_found_exactly_and_steep_smooth_places_are_left_alone():
     def profile(x):
         return abs(x - 0.3) + (x > 1 / np.sqrt(2)) + np.tanh(300 * (x - 0.5))
 
-    assert np.ravel(rough.breaks(profile, 0, 1, 1)) == pytest.approx(
-        [0.3, 1, 0.5**0.5, 0], abs=1e-9
-    )
+    assert np.ravel(breaks_of(profile, 0, 1, 1)) == pytest.approx([0.3, 1, 0.5**0.5, 0], abs=1e-9)
 
 
 def test_a_jump_that_nothing_smooths_gets_a_warning():
     string = rod(residual=lambda u_tt, u_xx: u_tt - u_xx, initial=1, initial_rate=0)
-    assert ["contradicts" in message for message in prepared(string)[0].cautions] == [True, True]
+    assert ["contradicts" in message for message in prepared(string)[0].doubts.cautions] == [
+        True,
+        True,
+    ]
 
 
 def layers(x):
@@ -106,7 +116,11 @@ def layers(x):
 )
 def test_a_leading_coefficient_that_jumps_gets_a_warning(residual, warned):
     assert (
-        bool(re.search("x = 0.4.*flux", " ".join(prepared(rod(residual=residual))[0].cautions)))
+        bool(
+            re.search(
+                "x = 0.4.*flux", " ".join(prepared(rod(residual=residual))[0].doubts.cautions)
+            )
+        )
         == warned
     )
 
@@ -143,7 +157,7 @@ def test_backward_diffusion_that_a_fourth_derivative_tames_is_well_posed():
     flame = replace(
         pdes.convection(), residual=lambda u_t, u_xx, u_xxxx: u_t + u_xx + 1e-4 * u_xxxx
     )
-    assert prepared(flame)[0].faults == []
+    assert prepared(flame)[0].doubts.faults == []
 
 
 @pytest.mark.parametrize("swing", [0, 7])
@@ -249,7 +263,7 @@ def test_the_examples_in_the_manual_run(monkeypatch):
         text = (Path(__file__).parent.parent / "docs" / page).read_text(encoding="utf-8")
         exec("\n".join(re.findall(r"```python\n(.*?)```", text, flags=re.DOTALL)), names)
     for problem in (value for value in names.values() if isinstance(value, pdes.Problem)):
-        assert prepared(problem)[0].cautions + prepared(problem)[0].faults == []
+        assert prepared(problem)[0].doubts.cautions + prepared(problem)[0].doubts.faults == []
     assert names["solution"].converged and names["fit"].converged
     assert names["mean"] == pytest.approx(293 + 80 * np.exp(-1.1e-4 * 4 * np.pi**2 * 300), abs=0.05)
     assert names["fit"].draws["D"].mean() == pytest.approx(1.1e-4, rel=0.05)

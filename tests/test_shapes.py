@@ -10,7 +10,7 @@ from conftest import accuracy, solve
 import bplpinn
 import pdes
 from experiments.problems import OWN
-from pinnkit.running.settings import METHODS
+from pinnkit.settings import METHODS
 
 SPRING = pdes.Problem(  # v is 10,000 times the size of u
     fields=("u", "v"),

@@ -15,21 +15,13 @@ from numpy.random import Generator
 
 import bayes_pinn
 from bayes_pinn import Network, Posterior, Region, equals, initial_values, term_of
-from pdes import Array, Function, Measurements, Problem
+from pdes import Array, Function, Problem
 from pinnkit.inverse import report
 from pinnkit.safeguards.widths import loosened, tighten
 from pinnkit.train.speed import QuickPosterior
 
 LOOSENESS = 10 ** np.arange(4, -0.1, -0.5)  # how many times sigma_pde is loosened, in turn
 POORER = 8  # a mode whose log density is this far below another's has no weight
-
-
-def noise_of(data: Measurements, priors: dict[str, Function], scale: float) -> Function:
-    """The noise of each reading, in natural units, as a function of z."""
-    if not isinstance(data.noise, str):
-        return lambda z: data.noise
-    i, per_reading = list(priors).index(data.noise), np.ones(data.u.size) / scale
-    return lambda z: priors[data.noise](z[i]) * per_reading
 
 
 def misfits(problem: Problem, network: Network, theta: Array) -> list[Array]:

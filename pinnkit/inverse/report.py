@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 import hmc
 from pdes import Array, Measurements
-from pinnkit.safeguards.linearised import rms
+from pinnkit.prepare.measures import rms
 
 
 def table(draws: Mapping[str, Array]) -> str:

@@ -1,7 +1,5 @@
 """From the arguments of `solve` to a saved `Solution`.
 
-settings.py     every setting, the presets, and the limits
-setup.py        the problem checked and scaled, with its network and first points
 members.py      what one chain does in one iteration
 workers.py      the processes that share the chains
 judging.py      the verdict and the warnings, in the user's units

@@ -3,16 +3,18 @@
 import numpy as np
 
 from pdes import OPPOSITE, Array, Problem
-from pinnkit.inverse.priors import typical_values
-from pinnkit.safeguards import checks, linearised
+from pinnkit.base.names import derivatives_among
+from pinnkit.prepare import checks, probes
+from pinnkit.prepare.measures import extents
+from pinnkit.prepare.priors import typical_values
 
 
 @np.errstate(all="ignore")
 def fingerprint(problem: Problem) -> list[float]:
-    state = checks.check_values(problem)
+    state = checks.checked_state(problem)
     scale = np.array([np.ptp(state[u]) or abs(state[u]).max() or 1 for u in problem.fields])
-    values = linearised.stirred(problem, state, scale, 0.1)
-    columns = [c(linearised.seen_from(problem, c.place, values)) for c in problem.conditions]
+    values = probes.perturbed(problem, state, scale, 0.1)
+    columns = [c(probes.seen_from(problem, c.place, values)) for c in problem.conditions]
     for data in problem.readings:
         noise = (
             list(problem.unknowns).index(data.noise) if isinstance(data.noise, str) else data.noise
@@ -54,16 +56,14 @@ def _version_1_fingerprints(problem: Problem, saved_scale: float) -> list[list[f
     """Version 1 used u's scale, which an unscaled run did not save, so there are two guesses."""
     if (list(problem.domain), problem.fields) != (["x", "t"], ("u",)) or len(problem.readings) > 1:
         return []
-    state, found = linearised.initial_state(problem), []
+    state, found = probes.initial_state(problem), []
     order = ["u", "u_x", "u_xx", "u_xxx", "u_xxxx", "u_t", "u_tt", *problem.unknowns]
     priors = [
         n for prior in problem.unknowns.values() for n in (prior if np.ndim(prior) else (0, 1))
     ]
     for scale in (saved_scale, np.ptp(state["u"]) / 2):
-        names = linearised.meanings(problem, state)
-        sizes = {
-            k: scale / np.prod(linearised.extents(problem) ** a) for k, (_, a) in names.items()
-        }
+        names = derivatives_among(problem, state)
+        sizes = {k: scale / np.prod(extents(problem) ** a) for k, (_, a) in names.items()}
         sizes |= dict(zip(problem.unknowns, priors[1::2], strict=True))
         values = {**state} | {
             k: state[k] + sizes[k] * 0.1 * np.sin(i * np.arange(1, 513))
@@ -73,7 +73,7 @@ def _version_1_fingerprints(problem: Problem, saved_scale: float) -> list[list[f
         columns = [
             -np.diff(c(values).reshape(2, -1), axis=0)[0]
             if c.periodic
-            else c(linearised.seen_from(problem, c.place, values))
+            else c(probes.seen_from(problem, c.place, values))
             for c in problem.conditions
         ]
         columns += [c for m in problem.readings for c in (m.u, m.x, m.t, m.noise) if np.ndim(c)]

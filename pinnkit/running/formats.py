@@ -9,11 +9,11 @@ import numpy as np
 import hmc
 from bayes_pinn import Network, Region
 from pdes import SIDES, Array
-from pinnkit.running.settings import Settings, checked
+from pinnkit.prepare.inputs import Corner, Inputs, Kink
+from pinnkit.prepare.units import Units
 from pinnkit.running.storage import Shapes
 from pinnkit.safeguards.points import SHARED_TIMES
-from pinnkit.safeguards.rough import Corner, Crease, Inputs
-from pinnkit.safeguards.units import Units
+from pinnkit.settings import Settings, checked
 
 Record = dict[str, Any]
 PLAIN = {  # the parts of a solution that JSON holds as they are
@@ -30,7 +30,11 @@ def pack(parts: Mapping[str, Any]) -> tuple[Record, dict[str, Array]]:
     record = {name: parts[name] for name in (*PLAIN, "domain", "fields")} | {
         "settings": asdict(parts["settings"]),
         "units": {name: np.asarray(value).tolist() for name, value in vars(parts["units"]).items()},
-        "network": {"sizes": network.sizes, "sine": network.sine, "inputs": vars(network.inputs)},
+        "network": {
+            "sizes": network.sizes,
+            "sine": network.sine,
+            "inputs": _inputs(network.inputs),
+        },
         "region": {"lengths": region.lengths.tolist(), "even": region.even},
         "unknowns": list(parts["draws"]),
         "readings": [field for field, _ in parts["readings"]],
@@ -41,6 +45,12 @@ def pack(parts: Mapping[str, Any]) -> tuple[Record, dict[str, Array]]:
     groups["unknowns"] = dict(enumerate(parts["draws"].values()))
     groups["readings"] = dict(enumerate(rows for _, rows in parts["readings"]))
     return record, arrays | {f"{g}.{k}": v for g, group in groups.items() for k, v in group.items()}
+
+
+def _inputs(inputs: Inputs) -> Record:
+    record = dict(vars(inputs))
+    record["creases"] = record.pop("kinks")
+    return record
 
 
 def unpack(version: int, record: Record, shapes: Shapes, read: Callable[[str], Array]) -> Record:
@@ -54,7 +64,7 @@ def unpack(version: int, record: Record, shapes: Shapes, read: Callable[[str], A
         tuple(given["radius"]),
         given["stretch"],
         tuple(Corner(*corner) for corner in given["corners"]),
-        tuple(Crease(*crease) for crease in given["creases"]),
+        tuple(Kink(*crease) for crease in given["creases"]),
     )
     network = Network(tuple(record["network"]["sizes"]), inputs, record["network"]["sine"])
     axes, n = len(record["domain"]), len(record["fields"])
@@ -118,7 +128,7 @@ def _check_record(
     record: Record, network: Network, units: Units, lengths: Array, even: bool
 ) -> None:
     inputs: Any = network.inputs
-    axes, n, rough = len(record["domain"]), len(record["fields"]), inputs.corners + inputs.creases
+    axes, n, rough = len(record["domain"]), len(record["fields"]), inputs.corners + inputs.kinks
     per_axis = [units.origin, units.length, lengths, inputs.centre, inputs.radius]
     positive = np.hstack(
         [
@@ -170,7 +180,7 @@ def _from_version_1(
         "units": dict(
             origin=origin, length=length, offset=[net["offset"]], scale=[net["scale"]], stretch=0
         ),
-        "network": {"sizes": net["sizes"], "sine": False, "inputs": vars(inputs)},
+        "network": {"sizes": net["sizes"], "sine": False, "inputs": _inputs(inputs)},
         "region": {"lengths": np.ptp(box, axis=0) / length, "even": int(np.sum(~a["added"]))},
         "unknowns": list(old["priors"]),
         "readings": [],

@@ -8,9 +8,9 @@ import hmc
 from bayes_pinn import Region, predictions
 from pinnkit.inverse import report
 from pinnkit.inverse.emulator import Inference
-from pinnkit.running.settings import Settings
-from pinnkit.running.setup import Setup
+from pinnkit.prepare.setup import Setup
 from pinnkit.safeguards import progress, verdict
+from pinnkit.settings import Settings
 
 OUT_OF_TIME = (
     "The run stopped at max_seconds, with its last whole iteration. If it had an `out` folder, it "
@@ -36,7 +36,7 @@ def judge(
     problem, network, units = setup.problem, setup.network, setup.units
     whole = region.covered or (s.method == "pinn" and finished)
     reached = np.inf if whole else progress.front(region)
-    found = [(-np.inf, message) for message in setup.faults]
+    found = [(-np.inf, message) for message in setup.doubts.faults]
     if not finished or reached < np.inf:
         found.append((reached, NOT_COVERED.format(region.share) if finished else OUT_OF_TIME))
     independent, rng = s.chains > 1 and s.separate_starts, np.random.default_rng([s.seed, 0, 2])
@@ -45,7 +45,7 @@ def judge(
         problem, network, chains, setup.sizes, zero, reached, independent, rng
     )
 
-    names, cautions, error = list(problem.unknowns), list(setup.cautions), None
+    names, cautions, error = list(problem.unknowns), list(setup.doubts.cautions), None
     z = (
         np.array([i.draws for i in inferences])
         if inferences

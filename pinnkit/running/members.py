@@ -17,16 +17,17 @@ from numpy.random import Generator
 import bayes_pinn
 import hmc
 from bayes_pinn import Network, Posterior, Region, Sigmas
-from pdes import Array, Function, Problem
+from pdes import Array, Function, Problem, conditions_at
 from pinnkit.inverse import emulator, readings
 from pinnkit.inverse.emulator import Inference
-from pinnkit.inverse.priors import with_unknowns
-from pinnkit.running.settings import Settings
+from pinnkit.prepare.measures import rms
+from pinnkit.prepare.points import with_points
 from pinnkit.safeguards import points, widths
-from pinnkit.safeguards.linearised import equations_of, rms
+from pinnkit.settings import Settings
 from pinnkit.train import baselines, speed
 from pinnkit.train.speed import QuickHamiltonian
 from pinnkit.train.taylor import by_taylor
+from pinnkit.train.unknowns import with_unknowns
 
 STRAYED = 0.3  # a network that misses more than this share of the labels is restarted
 ROUNDS = 4  # of polishing, at most
@@ -166,7 +167,9 @@ class Member:
             theta, more = member.climb(region, theta, s.last_steps, labels=False, enough=0)
             cost += more
             fresh = points.fresh_points(problem, "interior", points.FRESH_POINTS, rng)
-            sizes = points.residuals(problem, network, theta[None], equations_of(problem), fresh)
+            sizes = points.residuals(
+                problem, network, theta[None], conditions_at(problem, "interior"), fresh
+            )
             sizes = abs(sizes[0]).max(axis=0) / (s.sigma_pde * member.slack(region, fresh))
             terms = member.physics(region, labels=False).terms
             misfit = max(rms(sizes), *(rms(term.residuals(theta) / term.sigma) for term in terms))
@@ -175,9 +178,7 @@ class Member:
             if turn == ROUNDS - 1 or not (slack or misfit > enough):
                 break
             tightness *= min(100, 0.5 / misfit) if slack else 1
-            region = points.with_points(
-                region, points.worst(fresh, sizes, 2 * s.added_points, 2, rng)
-            )
+            region = with_points(region, points.worst(fresh, sizes, 2 * s.added_points, 2, rng))
         return member, region, theta, cost
 
     # ---- Sampling ----

@@ -21,12 +21,12 @@ import hmc
 from bayes_pinn import Network, Region
 from pdes import Problem
 from pinnkit.inverse import readings
+from pinnkit.prepare.setup import prepare, starting_point
+from pinnkit.presets import settings_for
 from pinnkit.running import storage, workers
 from pinnkit.running.fingerprint import fingerprint, same_problem
 from pinnkit.running.judging import judge
 from pinnkit.running.members import Member, OutOfTime
-from pinnkit.running.settings import settings_for
-from pinnkit.running.setup import beginning, prepare
 from pinnkit.running.solution import Solution, load
 from pinnkit.safeguards import points, progress
 
@@ -65,7 +65,13 @@ class Runner:
             self.settings = s = saved.settings
         self.setup = setup = prepare(problem, s, (saved.units, saved.network) if saved else None)
         self.member = Member(
-            setup.problem, setup.network, s, setup.steepness, setup.swing, setup.noises, deadline
+            setup.problem,
+            setup.network,
+            s,
+            setup.steepness,
+            setup.oscillation,
+            setup.noises,
+            deadline,
         )
         self.jobs = min(cpu_count() if jobs in (None, -1) else jobs, s.chains)
         self.quiet, self.callback = quiet, callback
@@ -74,7 +80,7 @@ class Runner:
             storage.prepare(self.path.parent)
             if not saved:  # claim the folder now
                 self.solution.save(self.path, overwrite=True)
-        for message in setup.cautions + setup.faults:
+        for message in setup.doubts.cautions + setup.doubts.faults:
             warnings.warn(message, stacklevel=3)
 
     def __enter__(self) -> "Runner":
@@ -136,7 +142,7 @@ class Runner:
                 add_above=10 * s.sigma_pde,
                 most_drift=s.drift_tolerance if s.withdraw else np.inf,
                 most_error=s.label_tolerance if s.withdraw else np.inf,
-                longest=setup.lengths,
+                longest=setup.spacing.lengths,
             )
         return options
 
@@ -197,7 +203,9 @@ class Runner:
             chains, shared = hmc.Run.of(list(runs)), np.mean(errors, axis=0)
             inferences, cost = [i for i in found if i], int(chains.gradients.sum())
         elif s.bayesian:
-            setup = replace(setup, cautions=[*setup.cautions, NARROW_BAND])
+            setup = replace(
+                setup, doubts=replace(setup.doubts, cautions=[*setup.doubts.cautions, NARROW_BAND])
+            )
         verdict = judge(setup, s, now.t, region, chains, inferences, finished=True)
         self._update(cost, region=region, chains=chains, shared_error=shared, **verdict)
 
@@ -213,16 +221,16 @@ class Runner:
             self.solution.save(self.path, overwrite=True)
 
     def _beginning(self, problem: Problem) -> Solution:
-        region, chains = beginning(self.setup, self.settings)
+        region, chains = starting_point(self.setup)
         return Solution(
             name=str(problem.name),
             domain=problem.domain,
             fields=tuple(problem.fields),
             settings=self.settings,
             history=[],
-            finished=self.setup.hopeless,
+            finished=self.setup.doubts.hopeless,
             converged=False,
-            warnings=self.setup.faults if self.setup.hopeless else [UNFINISHED],
+            warnings=self.setup.doubts.faults if self.setup.doubts.hopeless else [UNFINISHED],
             trusted_until=problem.t[0],
             gradients=0,
             seconds=0.0,

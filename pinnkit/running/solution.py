@@ -13,10 +13,10 @@ from bayes_pinn import Network, Region, predictions
 from pdes import Array
 from pinnkit.base.queries import column_of, points_at
 from pinnkit.inverse import report
+from pinnkit.prepare.units import Units
 from pinnkit.running import formats, storage
-from pinnkit.running.settings import Settings
 from pinnkit.safeguards.points import SHARED_TIMES
-from pinnkit.safeguards.units import Units
+from pinnkit.settings import Settings
 
 BATCH = 2000  # points predicted at once, so that memory does not grow with draws times points
 

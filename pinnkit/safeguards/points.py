@@ -12,10 +12,10 @@ from scipy.spatial import KDTree
 
 import hmc
 from bayes_pinn import Network, Region, latin_hypercube, predictions, term_of
-from pdes import OPPOSITE, SIDES, Array, Condition, Problem
-from pinnkit.inverse.priors import with_unknowns
-from pinnkit.safeguards.linearised import equations_of
+from pdes import OPPOSITE, SIDES, Array, Condition, Problem, conditions_at
+from pinnkit.prepare.points import with_points
 from pinnkit.train.taylor import by_taylor
+from pinnkit.train.unknowns import with_unknowns
 
 FRESH_POINTS = 20_000
 BATCH = 1000
@@ -48,19 +48,6 @@ def residuals(
         with np.errstate(all="ignore"):
             found.append(np.array([term.residuals(theta) for theta in thetas]))
     return np.nan_to_num(np.concatenate(found, axis=2), nan=1e9, posinf=1e9, neginf=-1e9)
-
-
-def with_points(region: Region, new: Array) -> Region:
-    """The same region with more collocation points, active and not yet labelled."""
-    return replace(
-        region,
-        points={**region.points, "interior": np.vstack([region.points["interior"], new])},
-        active={
-            **region.active,
-            "interior": np.append(region.active["interior"], [True] * len(new)) > 0,
-        },
-        labels=np.vstack([region.labels, np.full((len(new), region.labels.shape[1]), np.nan)]),
-    )
 
 
 def horizon(times: Array, sizes: Array, tolerance: float, count: int = FRESH_POINTS) -> float:
@@ -98,7 +85,9 @@ def revise(
     _, neighbour = KDTree(interior / region.lengths).query(points / region.lengths)
     points, (_, values) = points[region.active["interior"][neighbour]], region.known()
     size = max(1, np.nanmax(abs(values)))
-    sizes = residuals(problem, network, chains.draws[:, -1], equations_of(problem), points)
+    sizes = residuals(
+        problem, network, chains.draws[:, -1], conditions_at(problem, "interior"), points
+    )
     sizes = abs(sizes).max(axis=(0, 1)) / size
 
     failed_at = horizon(points[:, -1], sizes, most_drift)
@@ -129,7 +118,9 @@ def shared_error(
     edges = np.linspace(0, 1, 1 + finer * (len(SHARED_TIMES) - 1)) ** 2
     grid = np.repeat(start[:, None], len(edges) - 1, axis=1)
     grid[:, :, -1] = times = (edges[1:] + edges[:-1]) / 2
-    r = residuals(problem, network, theta[None], equations_of(problem), np.concatenate(grid))
+    r = residuals(
+        problem, network, theta[None], conditions_at(problem, "interior"), np.concatenate(grid)
+    )
     # An oscillator answers a push at time s with sin(swing (t - s)), and anything else with 1.
     turn = np.exp(1j * swing * times)
     summed = turn * np.cumsum(r.reshape(-1, *grid.shape[:2]) * np.diff(edges) / turn, axis=2)

@@ -4,8 +4,7 @@ A small loss proves little, since the network was fitted to those very points, a
 variance, since all chains may share one mistake. So the residuals are tried at fresh points too.
 """
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.random import Generator
@@ -13,21 +12,13 @@ from numpy.random import Generator
 import hmc
 from bayes_pinn import Network, initial_values, predictions
 from pdes import Array, Problem
+from pinnkit.prepare.setup import Sizes
 from pinnkit.safeguards import widths
 from pinnkit.safeguards.points import FRESH_POINTS, fresh_points, horizon, residuals
 
 TOLERANCE = 0.02  # the share of u's size that any one source of error may reach
 
 Finding = tuple[float, str]  # the time from which something is wrong, and what; {t} is that time
-
-
-@dataclass(frozen=True)
-class Sizes:
-    """What is usual, in the units that the run works in. In natural units these are near 0 or 1."""
-
-    residual: Mapping[str, float]  # by the condition's name
-    offset: Array  # for each field
-    scale: Array
 
 
 def findings(

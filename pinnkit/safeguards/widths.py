@@ -8,8 +8,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from bayes_pinn import Network, Posterior, Term, fit, latin_hypercube
-from pdes import Array, Function, Problem
-from pinnkit.safeguards.linearised import equations_of, slopes
+from pdes import Array, Function, Problem, conditions_at
+from pinnkit.prepare.linearised import slopes_of
 from pinnkit.train.taylor import by_taylor
 
 
@@ -48,7 +48,7 @@ def size_by(times: Array, known: Array, values: Array) -> Array:
 
 def growth_rates(problem: Problem, network: Network, theta: Array, points: Array) -> Array:
     """How fast the terms with no derivative make an error grow at each point, as in u_t = 5 u."""
-    equation, u = equations_of(problem)[0], problem.fields[0]
+    equation, u = conditions_at(problem, "interior")[0], problem.fields[0]
     if (
         len(problem.fields) > 1
         or not {u, f"{u}_t"} <= set(equation.needs)
@@ -61,7 +61,7 @@ def growth_rates(problem: Problem, network: Network, theta: Array, points: Array
         for k, z in zip(problem.unknowns, theta[network.size :], strict=True)
     }
     with np.errstate(all="ignore"):
-        found = slopes(equation, values, [u, f"{u}_t"])
+        found = slopes_of(equation, values, [u, f"{u}_t"])
         return np.nan_to_num(-found[u] / found[f"{u}_t"], posinf=0, neginf=0)
 
 

@@ -1,0 +1,23 @@
+"""Stage 1, done once: from a problem and its settings to a `Setup`. Start with setup.py.
+
+Is the problem sound?
+    probes.py      the initial state, on a grid of probes
+    checks.py      can the user's functions be evaluated and differentiated?
+    advice.py      what to say if they cannot
+    linearised.py  the conditions near the initial state, on which all that follows rests
+    waves.py       how a small wave grows and travels under the linearised equations
+    posedness.py   is there one solution, and is it the one that was meant?
+In which units?
+    units.py       natural units, and the way to and from them
+    estimates.py   how large the fields will be, and how quickly they will change
+    priors.py      each unknown as a function of a standard normal
+    scaling.py     the problem restated in those units
+With which network, and at which points?
+    breaks.py      where the problem's data jump or have a kink
+    rough.py       what becomes of each such break
+    inputs.py      network inputs that are rough in the same way
+    network.py     a network that suits the problem's waves
+    points.py      the first points
+    limits.py      sizes that would exhaust memory
+measures.py holds a few small formulas that this stage and later ones share.
+"""

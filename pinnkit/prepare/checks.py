@@ -1,0 +1,136 @@
+"""Try a problem's functions before any training, and say what is wrong and how to mend it."""
+
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+
+from pdes import Array, Condition, Problem, Values, conditions_at
+from pinnkit.base.names import derivatives_among, names_in, space_axes
+from pinnkit.base.starts import value_set_by
+from pinnkit.prepare.advice import USE_AUTOGRAD, explained
+from pinnkit.prepare.linearised import slopes_of
+from pinnkit.prepare.measures import extents, usual_size
+from pinnkit.prepare.priors import typical_values, unknown_noises
+from pinnkit.prepare.probes import initial_state, perturbed, probe_count, seen_from
+
+# ---- Values ----
+
+# Points along each space axis, by the number of axes. The counts are odd, so that the grid holds
+# the middle as well as the ends, which is where a formula is likeliest to divide by zero.
+NODES = {1: 1025, 2: 33}
+
+
+def checked_state(problem: Problem) -> Values:
+    """The initial state, once every function has given one finite number for each point."""
+    _check_unknowns_are_used(problem)
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        _check_initial_values(problem)
+        state = initial_state(problem)
+        for condition in problem.conditions:
+            if not condition.periodic:
+                values = seen_from(problem, condition.place, state)
+                _check_result(condition, values, probe_count(state))
+    return state
+
+
+def _check_unknowns_are_used(problem: Problem) -> None:
+    used = names_in(problem.conditions) | unknown_noises(problem)
+    for name in problem.unknowns:
+        if name not in used:
+            raise ValueError(
+                f"the unknown {name!r} is never used: name it in a residual, or drop it"
+            )
+
+
+def _check_initial_values(problem: Problem) -> None:
+    """The probes avoid the walls, but the initial values are needed there too."""
+    space = space_axes(problem)
+    lines = [np.linspace(*problem.domain[axis], NODES[len(space)]) for axis in space]
+    values = {axis: grid.ravel() for axis, grid in zip(space, np.meshgrid(*lines), strict=True)}
+    count = values["x"].size if space else 2  # With two, a function must still work on arrays.
+    values |= {name: np.full(count, value) for name, value in typical_values(problem).items()}
+    for start in conditions_at(problem, "initial"):
+        _check_result(start, values | {value_set_by(start): np.zeros(count)}, count)
+
+
+def _check_result(condition: Condition, values: Values, count: int) -> None:
+    name = condition.name
+    try:
+        result = np.asarray(condition(values))
+    except Exception as error:
+        raise ValueError(f"{name} failed on arrays of points {explained(error)}") from error
+    if np.iscomplexobj(result):
+        raise ValueError(f"{name} returns complex numbers: use one real field for each part")
+    if result.shape != (count,) or result.dtype.kind not in "fiu":  # floats, or integers
+        raise ValueError(
+            f"{name} returns the wrong shape or type: give one number for each point, with no "
+            "sum, reshape or comparison. Several residuals go in a list of functions"
+        )
+    if not np.isfinite(result).all():
+        raise ValueError(
+            f"{name} is not finite at {_place_of(values, np.argmin(np.isfinite(result)))}: look "
+            "for a division by zero, or the log or root of a negative number"
+        )
+
+
+def _place_of(values: Values, point: np.intp) -> str:
+    coordinates = [f"{axis} = {values[axis][point]:g}" for axis in "xyt" if axis in values]
+    return ", ".join(coordinates) or "the start"
+
+
+# ---- Derivatives ----
+
+AWAY = 0.2  # of each value's usual size: far from the start's special values, yet not absurd
+STEP = 1e-4  # of each value's usual size, so that a central difference is good to about 1e-8
+DISAGREEMENT = 1e-3  # of a difference: far above that error, and far below a wrong derivative's
+KINKED_SHARE = 0.02  # A kink, as in abs(u), upsets the differences at a few of the probes.
+ROUNDING_OF_TERMS = 1e-9  # Both of these allow for rounding, with a wide margin.
+ROUNDING_OF_RESIDUAL = 1e-12
+
+
+def check_derivatives(problem: Problem, state: Values, scale: Array) -> None:
+    """Compare autograd's derivatives of each condition with finite differences."""
+    sizes = _usual_sizes(problem, state, scale)
+    for condition in problem.conditions:
+        if condition.periodic:
+            continue
+        values = perturbed(problem, seen_from(problem, condition.place, state), scale, AWAY)
+        slopes = slopes_of(condition, values, sizes)
+        _check_slopes(condition, values, slopes, sizes)
+        if not any(slopes[name].any() for name in derivatives_among(problem, slopes)):
+            raise ValueError(f"{condition.name} does not change with the fields: check its terms")
+
+
+def _usual_sizes(problem: Problem, state: Values, scale: Array) -> dict[str, float]:
+    """Of each field, derivative and unknown. An unknown's is the sd of its prior."""
+    sizes = {}
+    for name, derivative in derivatives_among(problem, state).items():
+        sizes[name] = usual_size(derivative, scale, extents(problem))
+    for name, median in typical_values(problem).items():
+        sizes[name] = typical_values(problem, z=1)[name] - median
+    return sizes
+
+
+def _check_slopes(
+    condition: Condition, values: Values, slopes: Values, sizes: Mapping[str, float]
+) -> None:
+    """Move one value at half of the probes. The residual must follow there, and only there."""
+    moved = np.random.default_rng(0).random(probe_count(values)) < 0.5
+    size_of_terms = sum(np.nanmean(abs(slope)) * sizes[name] for name, slope in slopes.items())
+    rounding = ROUNDING_OF_TERMS * size_of_terms + ROUNDING_OF_RESIDUAL * abs(condition(values))
+    for name, slope in slopes.items():
+        step = np.where(moved, STEP * sizes[name], 0)
+        up = condition({**values, name: values[name] + step})
+        down = condition({**values, name: values[name] - step})
+        wrong = abs((up - down) / 2 - slope * step) > DISAGREEMENT * abs(up - down) + rounding
+        if wrong[~moved].any():
+            raise ValueError(
+                f"{condition.name} mixes values from different points: drop any sum, mean or "
+                "difference over points, and name derivatives as arguments, such as u_x"
+            )
+        if wrong[moved].mean() > KINKED_SHARE:
+            raise ValueError(
+                f"autograd's derivative of {condition.name} in {name} disagrees with finite "
+                f"differences: {USE_AUTOGRAD}, and check any derivative that you defined"
+            )

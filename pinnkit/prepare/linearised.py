@@ -1,0 +1,96 @@
+"""The conditions near the initial state, as linear ones.
+
+A small change in u, u_x, u_t ... changes a residual by the sum of each change times a slope. Those
+slopes are the coefficients of a linear equation. It tells how quickly things will change, which
+walls need conditions, and what becomes of a rough start. None of this solves the problem.
+"""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from autograd import elementwise_grad
+
+from pdes import Array, Condition, Problem, Values, conditions_at
+from pinnkit.base.names import derivatives_among
+from pinnkit.base.residuals import HIGHEST_IN_TIME
+from pinnkit.prepare.advice import explained
+from pinnkit.prepare.measures import extents, rms
+from pinnkit.prepare.probes import probe_count, seen_from
+
+FEW_PROBES = 32  # Each costs an eigenvalue problem, and this many give a fair median.
+
+
+class LinearTerm(NamedTuple):
+    """One term of a linear equation: a coefficient times a derivative of a field."""
+
+    equation: int
+    field: int
+    orders: tuple[int, ...]
+    coefficient: Array  # at each of a few probes
+
+
+@dataclass(frozen=True)
+class Linearised:
+    problem: Problem
+    state: Values
+    slopes: Mapping[tuple[str, str], Values]  # of each condition, by its place and name
+    terms: list[LinearTerm]  # of the equations
+
+    def sensitivity(self, condition: Condition, rate: float) -> Array:
+        """How much a residual changes when a field changes by 1.
+
+        The change is smooth across the domain, and happens at this rate in time. The result has a
+        row for each field, and a column for each order of the time derivative that is responsible.
+        """
+        slopes = self.slopes[condition.place, condition.name]
+        factors = np.append(2 / extents(self.problem)[:-1], rate)  # what each derivative brings
+        found = np.zeros((len(self.problem.fields), HIGHEST_IN_TIME + 1))
+        for name, (field, orders) in derivatives_among(self.problem, condition.needs).items():
+            found[field, orders[-1]] += rms(slopes[name]) * np.prod(factors**orders)
+        return found
+
+    def order_along(self, axis: int) -> int:
+        """The highest derivative that the equations take along an axis."""
+        return max(term.orders[axis] for term in self.terms)
+
+
+def linearise(problem: Problem, state: Values) -> Linearised:
+    variables = [name for name in state if name not in problem.domain]
+    slopes = {}
+    for condition in problem.conditions:
+        values = seen_from(problem, condition.place, state)
+        slopes[condition.place, condition.name] = slopes_of(condition, values, variables)
+    return Linearised(problem, state, slopes, linear_terms(problem, state))
+
+
+def linear_terms(problem: Problem, state: Values) -> list[LinearTerm]:
+    """The terms of the equations about any state, at a few of its probes."""
+    count = probe_count(state)
+    stride = count // FEW_PROBES + 1  # The extra 1 makes it cut across the rows of a square grid.
+    few = np.arange(FEW_PROBES) * stride % count
+    values = {name: column[few] for name, column in state.items()}
+    derivatives = derivatives_among(problem, state)
+    terms = []
+    for i, equation in enumerate(conditions_at(problem, "interior")):
+        for name, slope in slopes_of(equation, values, derivatives).items():
+            field, orders = derivatives[name]
+            terms.append(LinearTerm(i, field, orders, np.nan_to_num(slope, posinf=0, neginf=0)))
+    return terms
+
+
+def slopes_of(condition: Condition, values: Values, names: Iterable[str]) -> dict[str, Array]:
+    """d residual / d value at each point, for those of `names` that the residual needs."""
+
+    def residual(varied: Values) -> Array:
+        return condition({**values, **varied})
+
+    varied = {name: values[name] for name in names if name in condition.needs}
+    try:
+        with warnings.catch_warnings(action="ignore"):  # autograd warns of a slope that is 0.
+            return elementwise_grad(residual)(varied)
+    except Exception as error:
+        message = f"autograd cannot differentiate {condition.name} {explained(error)}"
+        raise ValueError(message) from error

@@ -1,0 +1,101 @@
+"""Any prior as a map from a standard normal: value = ppf(Phi(z)).
+
+Phi(z) is the share of a standard normal below z, and ppf gives the prior's value at that share.
+In z every prior is one more square in the energy, and no value can leave its prior's support.
+"""
+
+from typing import Any
+
+import numpy as np
+from autograd.extend import defvjp, primitive
+from scipy.special import ndtr
+
+from pdes import Array, Function, Measurements, Problem
+
+REACH = (
+    12  # The map is tabulated for z within this of 0, which no draw leaves, and is level beyond.
+)
+NODES = 1201  # 50 for each sd, which gives the map to 1e-4
+
+
+def unknown_noises(problem: Problem) -> set[str]:
+    """The unknowns that are the noise of some readings."""
+    return {data.noise for data in problem.readings if isinstance(data.noise, str)}
+
+
+def is_a_distribution(prior: Any) -> bool:
+    """A prior is one of SciPy's distributions, or else a normal's (mean, sd)."""
+    return hasattr(prior, "ppf")
+
+
+def maps_of(problem: Problem) -> dict[str, Function]:
+    """Each unknown's map."""
+    maps = {}
+    for name, prior in problem.unknowns.items():
+        if name in unknown_noises(problem):
+            prior = _positive(name, prior)
+        maps[name] = from_normal(prior)
+    return maps
+
+
+def _positive(name: str, prior: Any) -> Any:
+    """A noise must be positive, so a (mean, sd) for one is cut off at 0."""
+    if is_a_distribution(prior):
+        lowest, _ = prior.support()
+        if lowest < 0:
+            raise ValueError(f"the noise {name!r} must be positive: use a prior such as halfnorm")
+        return prior
+    from scipy.stats import truncnorm  # slow to import
+
+    mean, sd = prior
+    return truncnorm(-mean / sd, np.inf, mean, sd)
+
+
+def from_normal(prior: Any) -> Function:
+    """The map, which autograd can differentiate. SciPy's ppf is too slow to call at each step."""
+    if not is_a_distribution(prior):
+        mean, sd = map(float, prior)
+        return lambda z: mean + sd * z
+    from scipy.interpolate import PchipInterpolator  # slow to import
+
+    z = np.linspace(-REACH, REACH, NODES)
+    with np.errstate(all="ignore"):  # Phi(z) would round to 1, so the upper half counts from above.
+        values = np.where(z < 0, prior.ppf(ndtr(z)), prior.isf(ndtr(-z)))
+    finite = np.isfinite(values)
+    table = PchipInterpolator(z[finite], values[finite])
+    return lambda z: _look_up(z, table)
+
+
+def typical_values(problem: Problem, z: float = 0.0) -> dict[str, float]:
+    """Each unknown at its prior's median, or z standard deviations from there."""
+    values = {}
+    for name, prior in problem.unknowns.items():
+        if is_a_distribution(prior):
+            values[name] = float(prior.ppf(ndtr(z)))
+        else:
+            mean, sd = prior
+            values[name] = float(mean + z * sd)
+    return values
+
+
+def noise_of(data: Measurements, maps: dict[str, Function], scale: float) -> Function:
+    """The noise of each reading, in natural units, as a function of all the unknowns' z."""
+    if not isinstance(data.noise, str):
+        return lambda z: data.noise
+    i = list(maps).index(data.noise)
+    to_natural = np.ones(data.u.size) / scale
+    return lambda z: maps[data.noise](z[i]) * to_natural
+
+
+@primitive
+def _look_up(z: Array, table: Any) -> Array:
+    return table(np.clip(z, table.x[0], table.x[-1]))
+
+
+def _slope_of_look_up(_result: Array, z: Array, table: Any) -> Function:
+    """autograd asks for the slope times a factor of its own. Beyond the table, the slope is 0."""
+    slope = np.nan_to_num(table(z, nu=1, extrapolate=False))
+    return lambda factor: factor * slope
+
+
+defvjp(_look_up, _slope_of_look_up)

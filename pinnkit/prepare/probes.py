@@ -1,0 +1,104 @@
+"""The initial state, on a grid of *probes*: the points at which a problem is tried before training.
+
+A *state* gives every value that a condition names, such as x, u and u_xx, at each probe.
+"""
+
+import numpy as np
+
+from bayes_pinn import GOLDEN_RATIO
+from pdes import SIDES, Array, Problem, Values
+from pinnkit.base.names import Derivative, derivatives_among, names_in, space_axes
+from pinnkit.base.starts import initial_values
+from pinnkit.prepare.measures import corners_of, extents
+from pinnkit.prepare.priors import typical_values
+
+# By the number of space axes. These resolve finer waves than a network can follow. Saved runs are
+# recognised by their values at the probes, so the grids cannot change.
+GRIDS = {0: (512,), 1: (512,), 2: (64, 64)}
+
+
+def grid_of(problem: Problem) -> tuple[int, ...]:
+    return GRIDS[len(space_axes(problem))]
+
+
+def probe_count(state: Values) -> int:
+    return len(state["t"])
+
+
+def probes_of(problem: Problem) -> Array:
+    """The centres of the grid's cells. They avoid the walls, where 1 / x may be infinite.
+
+    The state is the initial one, but the times are spread over the window, to meet every source.
+    """
+    grid = grid_of(problem)
+    cells = np.indices(grid).reshape(len(grid), -1)
+    centres = (cells[: len(space_axes(problem))] + 0.5) / grid[0]
+    times = np.arange(1, np.prod(grid) + 1) * GOLDEN_RATIO % 1  # even in t, and unrelated to x
+    low, _ = corners_of(problem)
+    return np.vstack([centres, times]).T * extents(problem) + low
+
+
+def initial_state(problem: Problem, z: float = 0.0) -> Values:
+    """The state at the start. Each unknown is z standard deviations from its prior's median."""
+    probes = probes_of(problem)
+    unknowns = typical_values(problem, z)
+    state = dict(zip(problem.domain, probes.T, strict=True))
+    state |= {name: np.full(len(probes), value) for name, value in unknowns.items()}
+
+    # What is not given, such as u_t in a first-order equation, is taken as 0.
+    fields = np.nan_to_num(initial_values(problem, probes, "", unknowns))
+    rates = np.nan_to_num(initial_values(problem, probes, "_t", unknowns))
+    by_order_in_time = [fields, rates, np.zeros(fields.shape)]
+    names = names_in(problem.conditions) | set(problem.fields)
+    for name, derivative in derivatives_among(problem, sorted(names)).items():
+        profile = by_order_in_time[derivative.orders[-1]][:, derivative.field]
+        state[name] = _differences_in_space(problem, profile, derivative)
+    return state
+
+
+def _differences_in_space(problem: Problem, profile: Array, derivative: Derivative) -> Array:
+    grid = grid_of(problem)
+    profile = profile.reshape(grid)
+    for axis, order in enumerate(derivative.orders[:-1]):
+        spacing = extents(problem)[axis] / grid[axis]
+        for _ in range(order):
+            profile = np.gradient(profile, spacing, axis=axis, edge_order=2)
+    return profile.ravel()
+
+
+def locate(side: str) -> tuple[int, int]:
+    """The number of a side's axis, and of its end: 0 for the low one, and 1 for the high."""
+    for axis, sides in enumerate(SIDES.values()):
+        if side in sides:
+            return axis, sides.index(side)
+    raise ValueError(f"{side!r} is not a side")
+
+
+def seen_from(problem: Problem, place: str, state: Values) -> Values:
+    """The state as a place meets it. A side sees only the probes next to it, at all times."""
+    if place in ("interior", "initial"):
+        return state
+    axis, end = locate(place)
+    grid = grid_of(problem)
+    nearest_layer = [0, -1][end]
+    there = {}
+    for name, values in state.items():
+        layer = values.reshape(grid).take([nearest_layer], axis)
+        there[name] = np.broadcast_to(layer, grid).ravel()
+    name = space_axes(problem)[axis]
+    there[name] = np.full(probe_count(state), problem.domain[name][end])
+    there["t"] = state["t"]
+    return there
+
+
+def perturbed(problem: Problem, state: Values, scale: Array, share: float) -> Values:
+    """The state with every field and derivative moved at random, by a share of its usual size.
+
+    The start is special: with u = 0 there, for instance, the term u * u_x would seem to be absent.
+    """
+    rng = np.random.default_rng(0)
+    moved = dict(state)
+    for name, (field, orders) in derivatives_among(problem, state).items():
+        shares = rng.uniform(-share, share, probe_count(state))
+        moved[name] = state[name] + shares * scale[field] / np.prod(extents(problem) ** orders)
+    return moved

@@ -1,0 +1,162 @@
+"""What becomes of each break in a problem's data, which is what becomes of very short waves.
+
+- If they diffuse, the break is smoothed out at once, and leaves a *corner* at the start.
+- If they travel at fixed speeds, they carry a *kink* along. A coefficient's jump leaves one still.
+- If they do neither, a jump gets a warning.
+
+inputs.py gives the network a way to follow corners and kinks. Those are in natural units.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pdes import Array, Problem, Values
+from pinnkit.prepare import breaks, waves
+from pinnkit.prepare.breaks import JUMP, MOVING_WALL, Break
+from pinnkit.prepare.inputs import ROUND_TRIP, WIDTH, Corner, Kink
+from pinnkit.prepare.linearised import Linearised, linear_terms, linearise
+from pinnkit.prepare.probes import initial_state, perturbed
+from pinnkit.prepare.units import Units
+
+OFF_CENTRE = 0.3  # sd of each prior; at its centre, as with u = A = 0, a mismatch may vanish
+DECIMALS = 10  # of a position, so that one place that is found twice counts once
+
+
+@dataclass
+class RoughPlaces:
+    corners: list[Corner] = field(default_factory=list)
+    kinks: list[Kink] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+    coefficient_jumps: list[Break] = field(default_factory=list)
+
+
+def rough_places(linear: Linearised, units: Units) -> RoughPlaces:
+    problem = linear.problem
+    if problem.unknowns:
+        linear = linearise(problem, initial_state(problem, z=OFF_CENTRE))
+    at_the_start = [
+        *breaks.initial_breaks(linear, units.scale),
+        *breaks.boundary_breaks(linear, units.scale),
+    ]
+    found = RoughPlaces(coefficient_jumps=breaks.coefficient_jumps(linear, units.scale))
+    for start in at_the_start:
+        _add_start(found, start, linear, units)
+    for jump in found.coefficient_jumps:
+        _add_coefficient(found, jump, linear, units)
+
+    found.corners = sorted(set(found.corners))
+    found.kinks = _roughest_on_each_path(found.kinks)
+    found.cautions = list(dict.fromkeys(found.cautions))
+    return found
+
+
+def _add_start(found: RoughPlaces, start: Break, linear: Linearised, units: Units) -> None:
+    problem = linear.problem
+    position = _natural_position(start, units)
+    if diffusivity := _diffusivity(linear, units, start):
+        if start.cause != MOVING_WALL:  # Diffusion smooths so mild a break with no help.
+            found.corners.append(Corner(start.axis, position, diffusivity))
+        return
+
+    speeds = _fixed_speeds(linear, units, start.axis)
+    # An input can follow a kink at any number of speeds, but a jump only at one.
+    if len(speeds) == 1 or (speeds and start.order != JUMP):
+        for origin in _with_echo(position, bool(problem.periodic), reflects=len(speeds) > 1):
+            found.kinks += [Kink(start.axis, origin, speed, start.order) for speed in speeds]
+    elif start.order == JUMP:
+        found.cautions.append(
+            f"The initial condition contradicts {start.cause} at "
+            f"{list(problem.domain)[start.axis]} = {start.position:.3g}, and nothing smooths the "
+            "jump out. Expect errors from there that the error bars miss: make the two agree, say "
+            "by a short ramp."
+        )
+
+
+def _add_coefficient(found: RoughPlaces, jump: Break, linear: Linearised, units: Units) -> None:
+    """A coefficient that jumps makes the equation's highest derivative jump with it."""
+    position = _natural_position(jump, units)
+    order = linear.order_along(jump.axis)
+    in_time = list(linear.problem.domain)[jump.axis] == "t"
+    if not (in_time and units.stretch):  # A kink's position is not on the stretched clock.
+        found.kinks.append(Kink(jump.axis, position, speed=0.0, order=order))
+    # In first-order form, u_t + q_x = 0 with q + k u_x = 0, a smooth start makes the flux q jump.
+    if not in_time and order == 1 and (diffusivity := _diffusivity(linear, units, jump)):
+        found.corners.append(Corner(jump.axis, position, diffusivity))
+
+
+def _natural_position(place: Break, units: Units) -> float:
+    position = (place.position - units.origin[place.axis]) / units.length[place.axis]
+    return round(float(position), DECIMALS)
+
+
+def _with_echo(position: float, periodic: bool, reflects: bool) -> list[float]:
+    """Where a kink starts from, and where it seems to start from once it has crossed a side."""
+    origins = [position]
+    if periodic:
+        origins.append(position + WIDTH)
+    elif reflects:
+        origins.append(WIDTH - position)
+    return [round(origin % ROUND_TRIP, DECIMALS) for origin in origins]
+
+
+def _roughest_on_each_path(kinks: list[Kink]) -> list[Kink]:
+    """An input that jumps can follow a kink too, so one of the lowest order is enough."""
+    by_path: dict[tuple[int, float, float], Kink] = {}
+    for kink in sorted(kinks):
+        by_path.setdefault((kink.axis, kink.position, kink.speed), kink)
+    return list(by_path.values())
+
+
+# ---- Very short waves ----
+
+WAVENUMBER = 1e5  # in natural units: so large that only the highest derivatives count
+NEARBY = 0.02  # The probes are drawn in to this share of their distance from the break.
+QUICKER_SIDE = 0.9  # the quantile of the probes that is taken, where the diffusivity varies
+SQUARE_LAW = (3.5, 4.5)  # Under diffusion, a wave half as long decays 4 times as fast.
+SAME_SPEED = 1e-6  # the share by which a fixed speed may seem to vary, from rounding
+FASTEST_SPEED = 1e3  # Beyond this, the speed grows with the wavenumber, as under u_xxx.
+
+
+def _diffusivity(linear: Linearised, units: Units, place: Break) -> float:
+    """D near a place, if short waves there decay at the rate D k². Otherwise 0."""
+    problem = linear.problem
+    name = list(problem.domain)[place.axis]
+    state = dict(_any_state(linear, units))
+    state[name] = place.position + NEARBY * (state[name] - place.position)
+
+    def decay(wavenumber: float) -> float:
+        rates = _rates(problem, state, units, place.axis, wavenumber)
+        return float(np.quantile(np.nan_to_num(-rates.real).max(axis=1), QUICKER_SIDE))
+
+    of_short = decay(WAVENUMBER)
+    of_half_as_long = decay(2 * WAVENUMBER)
+    low, high = SQUARE_LAW
+    if of_short > 0 and low < of_half_as_long / of_short < high:
+        return float(f"{of_short / WAVENUMBER**2:.3g}")  # Rounded, it is the same in any units.
+    return 0.0
+
+
+def _fixed_speeds(linear: Linearised, units: Units, axis: int) -> list[float]:
+    """The speeds of short waves on an interval, if they depend on neither place nor state."""
+    problem = linear.problem
+    if problem.y or problem.unknowns:
+        return []
+    rates = _rates(problem, _any_state(linear, units), units, axis, WAVENUMBER)
+    speeds = np.sort(-rates.imag / WAVENUMBER, axis=1)  # shaped (probe, wave)
+    fastest = abs(speeds).max()
+    if np.ptp(speeds, axis=0).max() <= SAME_SPEED * fastest and fastest < FASTEST_SPEED:
+        return [float(f"{speed:.9g}") for speed in speeds[0]]
+    return []
+
+
+def _any_state(linear: Linearised, units: Units) -> Values:
+    """The fields may take any value of their usual size later on, not only their first."""
+    return perturbed(linear.problem, linear.state, units.scale, share=1.0)
+
+
+def _rates(problem: Problem, state: Values, units: Units, axis: int, wavenumber: float) -> Array:
+    """The growth rates of a wave about a state. Both it and they are in natural units."""
+    wavenumbers = waves.along_one_axis(problem, axis, wavenumber / units.length[axis])
+    rates = waves.growth_rates(problem, linear_terms(problem, state), wavenumbers)
+    return rates * units.length[-1]

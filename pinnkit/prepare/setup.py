@@ -1,0 +1,156 @@
+"""Check the problem once, scale it once, and choose its network. Later stages read the result."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+import bayes_pinn
+import hmc
+from bayes_pinn import Network, Region
+from pdes import Array, Function, Problem
+from pinnkit.base.names import derivatives_among
+from pinnkit.prepare import checks, estimates, posedness
+from pinnkit.prepare.limits import check_size
+from pinnkit.prepare.linearised import Linearised, linearise
+from pinnkit.prepare.measures import corners_of, extents, usual_size
+from pinnkit.prepare.network import choose_network, inputs_of, steepness_for
+from pinnkit.prepare.points import Spacing, first_points, spacing_for
+from pinnkit.prepare.priors import maps_of, noise_of
+from pinnkit.prepare.rough import RoughPlaces, rough_places
+from pinnkit.prepare.scaling import in_units
+from pinnkit.prepare.units import Units, users_own
+from pinnkit.settings import Settings, rng_for
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """What is usual, in the units that the run works in. In natural units these are near 0 or 1."""
+
+    residual: Mapping[str, float]  # by the condition's name
+    offset: Array  # for each field
+    scale: Array
+
+
+@dataclass(frozen=True)
+class Doubts:
+    """What is known to be amiss before training."""
+
+    cautions: list[str]  # The result may be right all the same.
+    faults: list[str]  # The run cannot converge.
+    hopeless: bool  # It is not even worth training.
+
+
+@dataclass(frozen=True)
+class Setup:
+    problem: Problem  # restated in `units`
+    settings: Settings
+    units: Units
+    window: tuple[float, float]  # the user's own t
+    network: Network
+    steepness: Array | None  # of a new network's first layer, for each input
+    spacing: Spacing
+    oscillation: float  # radians in the window, if the equation is of second order in time; or 0
+    sizes: Sizes
+    priors: dict[str, Function]  # from each unknown's z to its value
+    noises: list[Function]  # from all the z to the noise of each set of readings
+    doubts: Doubts
+
+    def unknowns(self, z: Array) -> dict[str, Array]:
+        """The value of each unknown, from draws of z shaped (chain, draw, unknown)."""
+        return {name: prior(z[:, :, i]) for i, (name, prior) in enumerate(self.priors.items())}
+
+
+@np.errstate(all="ignore")  # The user's functions are tried at values where they may overflow.
+def prepare(
+    problem: Problem, settings: Settings, saved: tuple[Units, Network] | None = None
+) -> Setup:
+    """A run that is resumed keeps the units and the network that it was saved with."""
+    linear = linearise(problem, checks.checked_state(problem))
+    pace = estimates.pace_of(linear)
+    natural = estimates.units_of(linear, pace)
+    checks.check_derivatives(problem, linear.state, natural.scale)
+    rough = rough_places(linear, natural)
+    doubts = _doubts(linear, rough)
+
+    radians = np.append(pace.wavenumbers, pace.frequency) * extents(problem) / 2  # middle to end
+    units = natural if settings.scaled else users_own(problem)
+    network = choose_network(problem, settings, units, rough, radians)
+    lengths = np.ptp(units.to_natural(corners_of(problem)), axis=0)
+    spacing = spacing_for(settings, lengths, radians[-1])
+    if saved:
+        units, network = saved
+    check_size(problem, settings, spacing.collocation_points, network.size)
+
+    scaled, sizes = _restated(linear, pace, natural, units, network, settings.scaled)
+    priors = maps_of(problem)
+    scales = dict(zip(problem.fields, units.scale, strict=True))
+    return Setup(
+        problem=scaled,
+        settings=settings,
+        units=units,
+        window=problem.t,
+        network=network,
+        steepness=steepness_for(network, settings, radians),
+        spacing=spacing,
+        oscillation=0.0 if problem.initial_rate is None else 2 * radians[-1],
+        sizes=sizes,
+        priors=priors,
+        noises=[noise_of(data, priors, scales[str(data.field)]) for data in scaled.readings],
+        doubts=doubts,
+    )
+
+
+def _doubts(linear: Linearised, rough: RoughPlaces) -> Doubts:
+    if ill_posed := posedness.ill_posed(linear):
+        return Doubts(cautions=[], faults=ill_posed, hopeless=True)
+    missing = posedness.missing_conditions(linear)
+    # One field on an interval is trained all the same, since released programs may rely on that.
+    if missing and (len(linear.problem.fields) > 1 or linear.problem.y):
+        raise ValueError(" ".join(missing))
+    cautions = rough.cautions + posedness.broken_flux(linear, rough.coefficient_jumps)
+    return Doubts(cautions, faults=missing, hopeless=False)
+
+
+def _restated(
+    linear: Linearised,
+    pace: estimates.Pace,
+    natural: Units,
+    units: Units,
+    network: Network,
+    scaled: bool,
+) -> tuple[Problem, Sizes]:
+    """The problem in `units`, and what is usual in it. Only if `scaled` are residuals scaled."""
+    problem = linear.problem
+    scale = units.scale if scaled else natural.scale
+    usual = {c.name: estimates.residual_unit(linear, c, pace, scale) for c in problem.conditions}
+    divisors = usual if scaled else {}
+    weight = partial(inputs_of(network).equation_weight, list(problem.domain)) if scaled else None
+
+    residual_sizes = {}
+    for condition in problem.conditions:
+        divisor = divisors.get(condition.name, 1)
+        if condition.periodic or condition.place == "initial":
+            # Such a residual is a difference in one field or derivative, and so takes its units.
+            (derivative,) = derivatives_among(problem, condition.needs).values()
+            divisor = usual_size(derivative, units.scale, units.length)
+        residual_sizes[condition.name] = usual[condition.name] / divisor
+    offset = (natural.offset - units.offset) / units.scale
+    sizes = Sizes(residual_sizes, offset, scale / units.scale)
+    return in_units(problem, units, divisors, weight), sizes
+
+
+def starting_point(setup: Setup) -> tuple[Region, hmc.Run]:
+    """The first points, and where each chain starts.
+
+    A chain's position is called *theta*: the network's weights, followed by each unknown's z.
+    """
+    problem, settings, network = setup.problem, setup.settings, setup.network
+    rng = rng_for("first points", settings.seed)
+    region = first_points(problem, settings, setup.spacing, inputs_of(network), rng)
+    weights = [network.random_weights(rng, setup.steepness) for _ in range(settings.chains)]
+    if not settings.separate_starts:
+        weights = [weights[0]] * settings.chains
+    z = np.zeros((settings.chains, len(problem.unknowns)))
+    return region, bayes_pinn.unsampled(np.hstack([weights, z]))

@@ -1,0 +1,84 @@
+"""How a small wave behaves under the linearised equations, with their coefficients frozen.
+
+In a wave exp(rate * t + i k x), each derivative is a factor: `rate` for one in t, and i k for one
+in x. So u_t - D u_xx = 0 becomes rate + D k² = 0, and the wave decays at the rate D k². Several
+equations become a matrix of such polynomials, and the wave is possible where it is singular.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+
+from pdes import Array, Problem
+from pinnkit.prepare.linearised import LinearTerm
+from pinnkit.prepare.measures import extents
+
+TIME = -1  # the last axis
+INFINITE = 1e13  # A root this many times the guess is rounding's version of no root at all.
+TINY = 1e-300  # This keeps a row of zeros from being divided by zero.
+
+
+def growth_rates(problem: Problem, terms: list[LinearTerm], wavenumbers: Array) -> Array:
+    """The complex rates of a wave, shaped (probe, root), with NaN for a root that is missing.
+
+    The real part is how fast it grows, and the imaginary part how fast it oscillates.
+    """
+    *lengths, duration = extents(problem)
+    # A first guess at their size lies midway between no dependence on k and the highest order's.
+    order = max(sum(term.orders[:-1]) for term in terms)
+    guess = np.max(wavenumbers * lengths, initial=1) ** (order / 2) / duration
+    rough = roots(terms, [*(1j * wavenumbers), guess], TIME)
+    return roots(terms, [*(1j * wavenumbers), fastest_of(rough, duration)], TIME)
+
+
+def fastest_of(rates: Array, duration: float) -> float:
+    """The size of the largest rate, or once in the window if that is more."""
+    return max(1 / duration, np.nan_to_num(abs(rates)).max())
+
+
+def along_one_axis(problem: Problem, axis: int, wavenumber: float) -> Array:
+    """The wavenumbers of a wave that varies along this space axis alone."""
+    wavenumbers = np.zeros(len(problem.domain) - 1)
+    wavenumbers[axis] = wavenumber
+    return wavenumbers
+
+
+def roots(terms: list[LinearTerm], factors: Sequence[complex], axis: int) -> Array:
+    """Given the factor of a derivative along the other axes, what can it be along this one?
+
+    factors[axis] is a guess at the answer's size. Solving for the ratio to it keeps rounding small.
+    """
+    ratios = np.array([_roots_of(polynomial) for polynomial in _polynomials(terms, factors, axis)])
+    return np.where(abs(ratios) < INFINITE, ratios, np.nan) * factors[axis]
+
+
+def _polynomials(terms: list[LinearTerm], factors: Sequence[complex], axis: int) -> Array:
+    """The coefficients of the matrix of polynomials, shaped (probe, equation, power, field)."""
+    probes = len(terms[0].coefficient)
+    fields = 1 + max(term.equation for term in terms)  # There is one equation for each.
+    degree = max(1, *(term.orders[axis] for term in terms))
+    found = np.zeros((probes, fields, degree + 1, fields), complex)
+    for term in terms:
+        factor = np.prod(np.power(factors, term.orders))
+        found[:, term.equation, term.orders[axis], term.field] += term.coefficient * factor
+    # Scaling an equation or a field moves no root. So bring each equation, then each field, to 1.
+    found /= np.maximum(abs(found).max(axis=(2, 3), keepdims=True), TINY)
+    found /= np.maximum(abs(found).max(axis=(1, 2), keepdims=True), TINY)
+    return found
+
+
+def _roots_of(polynomial: Array) -> Array:
+    """Each z at which P0 + P1 z + ... + Pd z^d is singular, where Pi is polynomial[:, i].
+
+    Stack v, z v, ..., z^(d-1) v as one vector w. Then the equation is `a` w = z `b` w, an
+    eigenvalue problem. Each block of rows but the last says that the next part of w is z times this
+    one. The last says -(P0 v + P1 z v + ...) = z Pd z^(d-1) v.
+    """
+    fields, powers, _ = polynomial.shape
+    size = fields * (powers - 1)
+    a = np.eye(size, k=fields, dtype=complex)
+    a[-fields:] = -polynomial[:, :-1].reshape(fields, size)
+    b = np.eye(size, dtype=complex)
+    b[-fields:, -fields:] = polynomial[:, -1]
+    return linalg.eigvals(a, b)
