@@ -26,7 +26,7 @@ from pdes import Array, Function, Problem
 from pinnkit import cli
 from pinnkit.base.queries import column_of, points_at
 from pinnkit.running.runner import ONE_AT_A_TIME, Runner
-from pinnkit.running.solution import Solution, load
+from pinnkit.solution import Solution, load
 
 __all__ = [
     "Solution", "Step", "activate", "grow", "load", "main", "nearest", "solve", "three_tests",

@@ -7,16 +7,15 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import fields
-from itertools import count
 from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
 
 import pdes
-from pinnkit.running import storage
-from pinnkit.running.solution import Solution
+from pinnkit.files import folders
 from pinnkit.settings import MAIN, Settings
+from pinnkit.solution import Solution
 
 SYSTEMS: dict[str, Callable[..., pdes.Problem]] = {
     "reaction": pdes.reaction,
@@ -86,9 +85,9 @@ def main(solve: Callable[..., Solution], arguments: list[str] | None) -> int:
         if "out" in options:
             out = options.pop("out").expanduser()
         elif "resume" in options:
-            out = Path(f"runs/{system}-{max(_numbers(system, '/run.npz'), default=1)}")
+            out = folders.latest_folder(system)
         else:
-            out = claimed = _new_folder(system)
+            out = claimed = folders.new_folder(system)
         solution = solve(problem, out=out, **{"quiet": False} | options)
         summary = _write_results(solution, problem, out)
     except (ValueError, OSError, FloatingPointError) as error:
@@ -134,28 +133,12 @@ def _problem(system: str, parameters: dict[str, float]) -> pdes.Problem:
     return SYSTEMS[system](**parameters)
 
 
-def _numbers(system: str, holding: str = "") -> list[int]:
-    """The N of each runs/SYSTEM-N."""
-    names = (path.parts[1] for path in Path().glob(f"runs/{system}-*{holding}"))
-    return [int(n) for name in names if (n := name.removeprefix(f"{system}-")).isdecimal()]
-
-
-def _new_folder(system: str) -> Path:
-    """The next runs/SYSTEM-N. Only one of two runs that start together can make it."""
-    storage.prepare(Path("runs"))
-    for n in count(max(_numbers(system), default=0) + 1):
-        with suppress(FileExistsError):
-            Path(f"runs/{system}-{n}").mkdir()
-            break
-    return Path(f"runs/{system}-{n}")
-
-
 def _write_results(solution: Solution, problem: pdes.Problem, out: Path) -> dict[str, Any]:
     from pinnkit import plots  # matplotlib is slow to import, and bad flags should fail at once
 
     summary = {"relative_l2": relative_l2(solution, problem.exact), **solution.summary()}
-    with storage.atomic(out / "summary.json") as file:
+    with folders.atomic(out / "summary.json") as file:
         file.write(json.dumps(summary, indent=2).encode() + b"\n")
-    with storage.atomic(out / "solution.png") as file:
+    with folders.atomic(out / "solution.png") as file:
         plots.overview(solution, problem.exact).savefig(file, format="png", dpi=110)
     return summary

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from pdes import Array
 from pinnkit.base.queries import column_of
-from pinnkit.running.solution import Solution
+from pinnkit.solution import Solution
 
 __all__ = ["band", "deviation", "error", "fit", "overview", "pairs", "points", "prediction"]
 

@@ -13,10 +13,10 @@ import pdes
 from bayes_pinn import Network
 from experiments import problems
 from experiments.problems import OWN
+from pinnkit.judge import band
 from pinnkit.prepare.breaks import breaks_of
 from pinnkit.prepare.setup import prepare
 from pinnkit.running.judging import judge
-from pinnkit.safeguards import points
 
 
 def scaled_residuals(problem):
@@ -164,8 +164,8 @@ def test_backward_diffusion_that_a_fourth_derivative_tames_is_well_posed():
 def test_the_shared_error_is_the_response_to_the_misfit(swing):
     """The network is 0.01 everywhere, so it misses the start by that and the equation by 0.03."""
     problem = pdes.Problem(lambda u, u_t: u_t + 3 * u, 0, t=(0, 1))
-    network, t = Network((1, 1), lambda p: p), points.SHARED_TIMES
-    found = points.shared_error(
+    network, t = Network((1, 1), lambda p: p), band.SHARED_TIMES
+    found = band.shared_error(
         problem, network, np.array([0, 0.01]), swing, np.random.default_rng(0)
     )
     response = (1 - np.cos(np.minimum(swing * t, np.pi))) / swing if swing else t

@@ -11,7 +11,8 @@ from conftest import accuracy, rod, solve
 
 import bplpinn
 import pdes
-from pinnkit.running import members, storage
+from pinnkit.files import folders
+from pinnkit.running import members
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -122,7 +123,7 @@ def test_saving_never_overwrites_unasked(solved, tmp_path):
 def test_a_failed_write_leaves_the_old_file(tmp_path):
     path = tmp_path / "run.npz"
     path.write_text("earlier")
-    with pytest.raises(KeyboardInterrupt), storage.atomic(path) as file:
+    with pytest.raises(KeyboardInterrupt), folders.atomic(path) as file:
         file.write(b"half")
         raise KeyboardInterrupt
     assert path.read_text() == "earlier" and list(tmp_path.iterdir()) == [path]

@@ -10,26 +10,6 @@ from pdes import Array, Measurements
 from pinnkit.prepare.measures import rms
 
 
-def table(draws: Mapping[str, Array]) -> str:
-    """One line for each unknown, from draws shaped (chain, draw)."""
-    width = max(map(len, [*draws, "unknown"]))
-    lines = [
-        f"{'unknown':{width}} {'mean':>10} {'sd':>9} {'5%':>10} {'95%':>10} {'R-hat':>6} {'ESS':>6}"
-    ]
-    for name, values in draws.items():
-        low, high = np.quantile(values, [0.05, 0.95])
-        mixing = (
-            f"{hmc.rhat(values):6.2f} {hmc.ess(values):6.0f}"
-            if values.shape[1] >= 4
-            else "     -      -"
-        )
-        lines.append(
-            f"{name:{width}} {values.mean():10.4g} {values.std():9.2g} "
-            f"{low:10.4g} {high:10.4g} {mixing}"
-        )
-    return "\n".join(lines)
-
-
 def disagreements(names: Sequence[str], z: Array, values: Mapping[str, Array]) -> Iterator[str]:
     """Faults of the sampling. z is (chain, draw, unknown)."""
     for name, draws in zip(names, np.moveaxis(z, 2, 0), strict=True):

@@ -4,8 +4,4 @@ members.py      what one chain does in one iteration
 workers.py      the processes that share the chains
 judging.py      the verdict and the warnings, in the user's units
 runner.py       what `solve` hands to the loop, and the bookkeeping around it
-solution.py     the result
-storage.py      the run.npz container
-formats.py      what a container holds, in each version
-fingerprint.py  whether a saved run is of the problem at hand
 """

@@ -20,11 +20,14 @@ from bayes_pinn import Network, Posterior, Region, Sigmas
 from pdes import Array, Function, Problem, conditions_at
 from pinnkit.inverse import emulator, readings
 from pinnkit.inverse.emulator import Inference
+from pinnkit.judge.band import SHARED_TIMES, shared_error
 from pinnkit.prepare.measures import rms
 from pinnkit.prepare.points import with_points
-from pinnkit.safeguards import points, widths
+from pinnkit.safeguards import widths
 from pinnkit.settings import Settings
 from pinnkit.train import baselines, speed
+from pinnkit.train.fresh import FRESH_POINTS, fresh_points, residuals_at, worst_of
+from pinnkit.train.growth import growth_table
 from pinnkit.train.speed import QuickHamiltonian
 from pinnkit.train.taylor import by_taylor
 from pinnkit.train.unknowns import with_unknowns
@@ -159,15 +162,15 @@ class Member:
         s, problem, network = self.settings, self.problem, self.network
         if not (region.active["interior"].all() and s.scaled and s.optimizer == "gauss-newton"):
             return self, region, *self.climb(region, theta, s.last_steps, labels=False, enough=0)
-        growth, cost, tightness = widths.growth_table(problem, network, theta), 0, 1.0
+        growth, cost, tightness = growth_table(problem, network, theta), 0, 1.0
         # Another round costs little for an ODE, and gains much for a solution that has died away.
         far_smaller = 0.2 if not problem.x or getattr(network.inputs, "stretch", False) else 0.02
         for turn in range(ROUNDS):
             member = replace(self, care=lambda at, times=tightness: times * growth(at))
             theta, more = member.climb(region, theta, s.last_steps, labels=False, enough=0)
             cost += more
-            fresh = points.fresh_points(problem, "interior", points.FRESH_POINTS, rng)
-            sizes = points.residuals(
+            fresh = fresh_points(problem, "interior", FRESH_POINTS, rng)
+            sizes = residuals_at(
                 problem, network, theta[None], conditions_at(problem, "interior"), fresh
             )
             sizes = abs(sizes[0]).max(axis=0) / (s.sigma_pde * member.slack(region, fresh))
@@ -178,7 +181,7 @@ class Member:
             if turn == ROUNDS - 1 or not (slack or misfit > enough):
                 break
             tightness *= min(100, 0.5 / misfit) if slack else 1
-            region = with_points(region, points.worst(fresh, sizes, 2 * s.added_points, 2, rng))
+            region = with_points(region, worst_of(fresh, sizes, 2 * s.added_points, 2, rng))
         return member, region, theta, cost
 
     # ---- Sampling ----
@@ -268,10 +271,10 @@ class Member:
         Labels are the model's own output, and counting them as data would shrink the error bars,
         so this run leaves them out.
         """
-        s, inference, shared = self.settings, None, np.zeros(len(points.SHARED_TIMES))
+        s, inference, shared = self.settings, None, np.zeros(len(SHARED_TIMES))
         member, region, theta, cost = self.polish(region, theta, rng)
         if s.scaled and s.bayesian:
-            shared = points.shared_error(self.problem, self.network, theta, self.swing, rng)
+            shared = shared_error(self.problem, self.network, theta, self.swing, rng)
         if self.problem.unknowns and s.bayesian and s.optimizer == "gauss-newton":
             run, inference = member.infer(region, theta, rng)
         else:

@@ -20,15 +20,17 @@ from tqdm import tqdm
 import hmc
 from bayes_pinn import Network, Region
 from pdes import Problem
+from pinnkit.files import folders
+from pinnkit.files.fingerprint import fingerprint, same_problem
 from pinnkit.inverse import readings
+from pinnkit.judge.band import SHARED_TIMES
 from pinnkit.prepare.setup import prepare, starting_point
 from pinnkit.presets import settings_for
-from pinnkit.running import storage, workers
-from pinnkit.running.fingerprint import fingerprint, same_problem
+from pinnkit.running import workers
 from pinnkit.running.judging import judge
 from pinnkit.running.members import Member, OutOfTime
-from pinnkit.running.solution import Solution, load
 from pinnkit.safeguards import points, progress
+from pinnkit.solution import Solution, load
 
 UNFINISHED = "The run is not finished."
 NARROW_BAND = (
@@ -77,7 +79,7 @@ class Runner:
         self.quiet, self.callback = quiet, callback
         self.solution = saved or self._beginning(problem)
         if self.path:
-            storage.prepare(self.path.parent)
+            folders.make_writable(self.path.parent)
             if not saved:  # claim the folder now
                 self.solution.save(self.path, overwrite=True)
         for message in setup.doubts.cautions + setup.doubts.faults:
@@ -235,7 +237,7 @@ class Runner:
             gradients=0,
             seconds=0.0,
             draws=self.setup.unknowns(chains.draws[:, :, self.setup.network.size :]),
-            shared_error=0 * points.SHARED_TIMES,
+            shared_error=0 * SHARED_TIMES,
             emulator_error=None,
             readings=[
                 (m.field or problem.fields[0], np.column_stack([m.points, m.u]))

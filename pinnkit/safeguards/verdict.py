@@ -13,8 +13,8 @@ import hmc
 from bayes_pinn import Network, initial_values, predictions
 from pdes import Array, Problem
 from pinnkit.prepare.setup import Sizes
-from pinnkit.safeguards import widths
-from pinnkit.safeguards.points import FRESH_POINTS, fresh_points, horizon, residuals
+from pinnkit.train.fresh import FRESH_POINTS, fresh_points, residuals_at, time_of_harm
+from pinnkit.train.growth import amplification
 
 TOLERANCE = 0.02  # the share of u's size that any one source of error may reach
 
@@ -50,7 +50,7 @@ def findings(
     size = np.minimum(np.maximum(plain, sizes.scale / 20), np.maximum(centred, sizes.scale / 2))
     allowed = TOLERANCE * np.min(size / sizes.scale)
 
-    time = horizon(few[:, -1], np.max(u.var(axis=0) / size**2, axis=1), TOLERANCE**2, len(few))
+    time = time_of_harm(few[:, -1], np.max(u.var(axis=0) / size**2, axis=1), TOLERANCE**2, len(few))
     if (
         time < reached and not problem.unknowns
     ):  # with unknowns, a wide band may be the right answer
@@ -60,15 +60,15 @@ def findings(
         )  # fmt: skip
 
     start = fresh_points(problem, "initial", 200, rng)
-    growth = 1.0 if independent else widths.growth(problem, network, latest[0], start).mean()
+    growth = 1.0 if independent else amplification(problem, network, latest[0], start).mean()
     for c in problem.conditions:
         at = fresh_points(problem, c.place, FRESH_POINTS if c.place == "interior" else 5000, rng)
         missed = (
-            abs(residuals(problem, network, latest, [c], at)).max(axis=(0, 1))
+            abs(residuals_at(problem, network, latest, [c], at)).max(axis=(0, 1))
             / sizes.residual[c.name]
         )
         most = allowed / (growth if c.place in ("interior", "initial") else 1)
-        if (time := horizon(at[:, -1], missed, most, len(at))) < reached:
+        if (time := time_of_harm(at[:, -1], missed, most, len(at))) < reached:
             yield time, (
                 "The equation does not hold between the collocation points from t = {t}: try more "
                 "collocation_points, a larger width, or more optimiser steps."

@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 import hmc
 from bayes_pinn import Network, Region, predictions
 from pdes import Array
+from pinnkit.base.number_checks import lies_outside
 from pinnkit.base.queries import column_of, points_at
-from pinnkit.inverse import report
+from pinnkit.files import archive, formats
+from pinnkit.infer.table import table_of
+from pinnkit.judge.band import SHARED_TIMES
 from pinnkit.prepare.units import Units
-from pinnkit.running import formats, storage
-from pinnkit.safeguards.points import SHARED_TIMES
 from pinnkit.settings import Settings
 
 BATCH = 2000  # points predicted at once, so that memory does not grow with draws times points
@@ -61,24 +62,33 @@ class Solution:
     ) -> tuple[Array, Array]:
         """The mean and the standard deviation of a field. The coordinates broadcast."""
         points, shape = points_at(list(self.domain), x=x, y=y, t=t)
-        i = column_of(field, self.fields)
+        column = column_of(field, self.fields)
+        self._warn_if_outside(points)
+        mean, sd = self._in_natural_units(self.units.to_natural(points), column)
+        mean = self.units.offset[column] + self.units.scale[column] * mean
+        sd = self.units.scale[column] * sd
+        return mean.reshape(shape)[()], sd.reshape(shape)[()]  # [()] makes one point's a number.
+
+    def _warn_if_outside(self, points: Array) -> None:
         for values, (axis, (low, high)) in zip(points.T, self.domain.items(), strict=True):
-            if not np.all(abs(values - np.clip(values, low, high)) <= 1e-6 * (high - low)):
+            if lies_outside(values, low, high).any():
                 message = (
                     f"some {axis} lie outside the domain [{low:g}, {high:g}], where neither the "
                     "prediction nor its error bar means anything"
                 )
-                warnings.warn(message, stacklevel=2)
-        points = self.units.to_natural(points)
+                warnings.warn(message, stacklevel=3)
+
+    def _in_natural_units(self, points: Array, column: int) -> tuple[Array, Array]:
+        """The sd has two parts, added in squares: the draws' spread, and the error they share."""
         mean = np.empty(len(points))
-        sd = np.empty(len(points))
+        spread = np.empty(len(points))
         for start in range(0, len(points), BATCH):
             batch = slice(start, start + BATCH)
-            u = predictions(self.network, self.chains.draws, points[batch])[:, :, i]
-            mean[batch], sd[batch] = u.mean(axis=0), u.std(axis=0)
-        sd = np.hypot(sd, np.interp(points[:, -1], SHARED_TIMES, self.shared_error))
-        offset, scale = self.units.offset[i], self.units.scale[i]
-        return (offset + scale * mean).reshape(shape)[()], (scale * sd).reshape(shape)[()]
+            u = predictions(self.network, self.chains.draws, points[batch])[:, :, column]
+            mean[batch] = u.mean(axis=0)
+            spread[batch] = u.std(axis=0)
+        shared = np.interp(points[:, -1], SHARED_TIMES, self.shared_error)
+        return mean, np.hypot(spread, shared)
 
     @property
     def parameters(self) -> dict[str, Array]:
@@ -88,8 +98,10 @@ class Solution:
     @property
     def approximation(self) -> str | None:
         """What the draws of the unknowns take for granted."""
-        if not self.draws or not self.finished:
-            return "These are values reached so far, not a posterior." if self.draws else None
+        if not self.draws:
+            return None
+        if not self.finished:
+            return "These are values reached so far, not a posterior."
         if not self.settings.bayesian:
             return "These are best fits, one for each network, not a posterior."
         if self.emulator_error is None:
@@ -101,12 +113,12 @@ class Solution:
 
     def table(self) -> str:
         """The unknowns: mean, sd, 90% interval, R-hat and effective sample size."""
-        return f"{report.table(self.draws)}\n{self.approximation}" if self.draws else ""
+        return f"{table_of(self.draws)}\n{self.approximation}" if self.draws else ""
 
     def summary(self) -> dict[str, Any]:
         """The run in plain numbers and words, ready for JSON."""
         rates = [row["acceptance"] for row in self.history if row["acceptance"] is not None]
-        return {
+        summary = {
             "problem": self.name,
             "converged": self.converged,
             "warnings": self.warnings,
@@ -117,34 +129,43 @@ class Solution:
             "gradients": self.gradients,
             "seconds": self.seconds,
             "settings": asdict(self.settings),
-        } | ({} if self.emulator_error is None else {"approximation": self.approximation})
+        }
+        if self.emulator_error is not None:
+            summary["approximation"] = self.approximation
+        return summary
 
     def __repr__(self) -> str:
-        s, summary, count = self.settings, self.summary(), len(self.history)
+        settings = self.settings
+        how = f"{settings.method} ({settings.preset} preset, seed {settings.seed})"
         verdict = "converged" if self.converged else "NOT converged"
-        work = f"{count} iteration{'s' * (count != 1)}, {self.region.share:.0%} labelled"
-        if summary["acceptance"] is not None:
-            work += f", acceptance {summary['acceptance']:.2f}"
-        return "\n  ".join([
-            f"{self.name} by {s.method} ({s.preset} preset, seed {s.seed}): {verdict}",
-            f"{work}, {self.gradients:,} gradients, {self.seconds:.0f} s",
-            *self.table().splitlines(),
-            *(f"warning: {warning}" for warning in self.warnings),
-        ])  # fmt: skip
+        lines = [f"{self.name} by {how}: {verdict}", self._work()]
+        lines += self.table().splitlines()
+        lines += [f"warning: {warning}" for warning in self.warnings]
+        return "\n  ".join(lines)
+
+    def _work(self) -> str:
+        iterations = "1 iteration" if len(self.history) == 1 else f"{len(self.history)} iterations"
+        parts = [iterations, f"{self.region.share:.0%} labelled"]
+        acceptance = self.summary()["acceptance"]
+        if acceptance is not None:
+            parts.append(f"acceptance {acceptance:.2f}")
+        parts += [f"{self.gradients:,} gradients", f"{self.seconds:.0f} s"]
+        return ", ".join(parts)
 
     def save(self, path: str | Path, overwrite: bool = False) -> None:
         """Write the run to one .npz file, which `load` reads. docs/runs.md gives the format."""
-        storage.write(Path(path).expanduser(), *formats.pack(vars(self)), overwrite)
+        path = Path(path).expanduser()
+        archive.write(path, formats.record_of(self), formats.arrays_of(self), overwrite)
 
 
 def load(path: str | Path) -> Solution:
     """Open a file that `Solution.save` wrote, or the folder of a run."""
     path = Path(path).expanduser()
-    path = path / "run.npz" if path.is_dir() else path
-    with storage.opened(path) as (version, record, shapes, read):
+    if path.is_dir():
+        path = path / "run.npz"
+    with archive.opened(path) as contents:
         try:
-            return Solution(**formats.unpack(version, record, shapes, read))
+            return Solution(**formats.attributes_from(contents))
         except (KeyError, TypeError, AttributeError, ValueError, IndexError) as error:
-            raise ValueError(
-                f"{path} is a damaged run: a part is missing or wrong ({error})"
-            ) from None
+            message = f"{path} is a damaged run: a part is missing or wrong ({error})"
+            raise ValueError(message) from None
