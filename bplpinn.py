@@ -25,8 +25,14 @@ from bayes_pinn import Network, Region, predictions
 from pdes import Array, Function, Problem
 from pinnkit import cli
 from pinnkit.base.queries import column_of, points_at
-from pinnkit.running.runner import ONE_AT_A_TIME, Runner
+from pinnkit.judge.verdict import judge
+from pinnkit.run.beginning import begin
+from pinnkit.run.journal import Journal
+from pinnkit.run.last_run import cut_short, last_run
+from pinnkit.run.options import Options, undisturbed
 from pinnkit.solution import Solution, load
+from pinnkit.train.loop import train
+from pinnkit.train.model import OutOfTime
 
 __all__ = [
     "Solution", "Step", "activate", "grow", "load", "main", "nearest", "solve", "three_tests",
@@ -178,9 +184,7 @@ def grow(
         yield Step(problem, network, region, chains, iteration, counts)
 
 
-# ==================================================================================================
-# That is the whole method. `solve` runs the same loop, with pinnkit/ around it.
-# ==================================================================================================
+# ---- Two ways in ----
 
 
 def solve(
@@ -206,15 +210,20 @@ def solve(
     max_seconds  stop after this long, with the last whole iteration
     settings     method=, preset=, seed=, chains=, iterations= ... as listed by --help-all
     """
-    arguments = jobs, out, resume, overwrite, quiet, callback, max_seconds
-    with ONE_AT_A_TIME, Runner(problem, settings, *arguments) as run:
-        while run.growing:  # once, unless the run has to go on with a more lenient variance test
-            start = Step(*run.start())
-            for step in grow(start.problem, run.settings.seed, start=start, **run.options()):
-                run.record(step.region, step.chains, step.counts)
-        if not run.solution.finished:
-            run.finish()
-    return run.solution
+    options = Options(jobs, out, resume, overwrite, quiet, callback, max_seconds)
+    with undisturbed():
+        setup, so_far = begin(problem, settings, options)  # checks, units, a network and points
+        if so_far.finished:
+            return so_far
+        team = options.team_for(setup)  # the processes that share the chains
+        with Journal(setup, so_far, options) as journal:  # checkpoints and the progress bar
+            try:
+                for state in train(grow, team, journal.state):
+                    journal.record(state)
+                ending = last_run(team, journal.state, journal.announce)
+            except OutOfTime:
+                ending = cut_short(journal.state)
+            return journal.close(ending, judge(setup, ending))
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -24,19 +24,19 @@ from bayes_pinn import Region
 from experiments.common import print_table, short
 from pinnkit.prepare import setup
 from pinnkit.presets import settings_for
-from pinnkit.running.members import Member
+from pinnkit.train.loop import advance
+from pinnkit.train.model import Model
 
 POINTS = ("collocation_points", "initial_points", "boundary_points")
 
 
-def grown(problem: pdes.Problem, **choices: Any) -> tuple[Member, Region, Any]:
-    """A member, a region that is all active and labelled, and weights to start from."""
+def grown(problem: pdes.Problem, **choices: Any) -> tuple[Model, Region, Any]:
+    """A model, a region that is all active and labelled, and weights to start from."""
     settings = settings_for(problem, **choices)
     made = setup.prepare(problem, settings)
     region, chains = setup.starting_point(made)
     labels = made.network(chains.draws[0, 0], region.points["interior"])
-    member = Member(made.problem, made.network, settings)
-    return member, replace(region.everywhere(), labels=labels), chains.draws[-1, 0]
+    return Model(made), replace(region.everywhere(), labels=labels), chains.draws[-1, 0]
 
 
 def seconds(calls: list[Callable[[], Any]], rounds: int, repeats: int = 1) -> Any:
@@ -51,18 +51,18 @@ def seconds(calls: list[Callable[[], Any]], rounds: int, repeats: int = 1) -> An
     return np.median(times, axis=1)
 
 
-def jax_peer(member: Member, region: Region, forward: bool) -> Callable[[Any], Any]:
+def jax_peer(model: Model, region: Region, forward: bool) -> Callable[[Any], Any]:
     """The same log posterior and gradient, compiled, with derivatives by jvp or by grad."""
     import jax
     import jax.numpy as jnp
 
     jax.config.update("jax_enable_x64", True)
-    s, problem, points = member.settings, member.problem, region.points
+    s, problem, points = model.settings, model.problem, region.points
     low, high = np.transpose(list(problem.domain.values()))
 
     def network(theta: Any, at: Any) -> Any:
         signal, start = (2 * at - low - high) / (high - low), 0
-        for i, (m, n) in enumerate(pairwise(member.network.sizes)):
+        for i, (m, n) in enumerate(pairwise(model.network.sizes)):
             block, start = theta[start : start + (m + 1) * n].reshape(m + 1, n), start + (m + 1) * n
             signal = (jnp.tanh(signal) if i else signal) @ block[:m] + block[m]
         return signal[..., 0]
@@ -118,15 +118,17 @@ def gradient() -> None:
     passes = {"reaction": [2000, 256, 100, 100], "reaction_diffusion": [4000, 256, 200, 200]}
     for system, rows in passes.items():
         paper = partial(grown, getattr(pdes, system)(), preset="paper", precision="float64")
-        (member, region, theta), nested = paper(), paper(derivatives="nested")[0]
+        (model, region, theta), nested = paper(), paper(derivatives="nested")[0]
         theta = theta + 0.01
-        routes = [value_and_grad(m.physics(region, True).log_density) for m in (member, nested)]
-        routes += [jax_peer(member, region, forward) for forward in (False, True)]
+        routes = [
+            value_and_grad(m.physics(region, labels=True).log_density) for m in (model, nested)
+        ]
+        routes += [jax_peer(model, region, forward) for forward in (False, True)]
         for route in routes:
             ours, theirs = routes[0](theta)[1], route(theta)[1]
             assert abs(ours - theirs).max() < 1e-9 * abs(ours).max()
         calls = [partial(route, theta) for route in routes]
-        ours, *others = 1e3 * seconds([*calls, matrix_products(member.network.sizes, rows)], 20, 4)
+        ours, *others = 1e3 * seconds([*calls, matrix_products(model.network.sizes, rows)], 20, 4)
         lines.append([system, f"{ours:.1f}", *(f"{t:.1f} ({t / ours:.2f}×)" for t in others)])
     os.sched_setaffinity(0, cores)
     print_table(["ms", "Taylor", "autograd", "JAX, grad", "JAX, jvp", "matrix products"], lines)
@@ -140,9 +142,9 @@ def scaling() -> None:
         for times in (1, 10):
             counts = {k: times * usual[k] for k in POINTS}
             # Untrained weights miss the labels, and a restart is no part of an ordinary iteration.
-            member, region, theta = grown(problem, steps=2, withdraw=False, **counts)
+            model, region, theta = grown(problem, steps=2, withdraw=False, **counts)
             rng = np.random.default_rng(0)
-            calls.append(partial(member.advance, region, theta, rng, 1e-6, first=False))
+            calls.append(partial(advance, model, region, theta, rng, 1e-6, steps=2))
         small, large = seconds(calls, rounds=1)
         for call in calls:
             tracemalloc.start()

@@ -19,6 +19,7 @@ from pinnkit.judge.band import SHARED_TIMES
 from pinnkit.prepare.units import Units
 from pinnkit.settings import Settings
 
+UNFINISHED = "The run is not finished."  # its only warning, until there is a verdict
 BATCH = 2000  # points predicted at once, so that memory does not grow with draws times points
 
 

@@ -5,9 +5,9 @@ from threadpoolctl import threadpool_limits
 import bplpinn
 import pdes
 from pinnkit.cli import compare
-from pinnkit.prepare import setup
+from pinnkit.prepare.setup import prepare, starting_point
 from pinnkit.presets import settings_for
-from pinnkit.running.members import Member
+from pinnkit.train.model import Model
 
 # A whole run in a second or two.
 SMALL = dict(
@@ -37,18 +37,14 @@ def solve(problem, **changes):
 
 def prepared(problem, **changes):
     choices = {name: value for name, value in (SMALL | changes).items() if name != "jobs"}
-    settings = settings_for(problem, **choices)
-    return setup.prepare(problem, settings), settings
+    return prepare(problem, settings_for(problem, **choices))
 
 
 def beginning(problem, **changes):
-    """A small member, its first region, and its first weights."""
-    made, settings = prepared(problem, **changes)
-    region, chains = setup.starting_point(made)
-    member = Member(
-        made.problem, made.network, settings, made.steepness, made.oscillation, made.noises
-    )
-    return member, region, chains.draws[0, 0]
+    """A small model, its first region, and one chain's first theta."""
+    setup = prepared(problem, **changes)
+    region, chains = starting_point(setup)
+    return Model(setup), region, chains.draws[0, 0]
 
 
 def accuracy(solution, exact):

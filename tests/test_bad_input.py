@@ -234,7 +234,7 @@ def test_a_bad_setting_is_refused_with_its_cause(change, cause):
 )
 def test_each_end_needs_its_own_conditions(residual, left, right, lacking):
     walls = [lambda u: u, lambda u_x: u_x]
-    messages = prepared(rod(residual=residual, left=walls[:left], right=walls[:right]))[
-        0
-    ].doubts.faults
+    messages = prepared(
+        rod(residual=residual, left=walls[:left], right=walls[:right])
+    ).doubts.faults
     assert [message.split()[-1] for message in messages] == [f"{side}." for side in lacking]

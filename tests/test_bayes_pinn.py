@@ -77,9 +77,9 @@ def test_float32_agrees_to_its_own_precision():
 @pytest.mark.parametrize("problem", [pdes.schroedinger(), EVERYTHING], ids=["ring", "walls"])
 def test_the_jacobian_and_gradient_equal_finite_differences(problem, route):
     """EVERYTHING has an unknown inside np.where, whose gradient autograd alone gets wrong."""
-    member, region, theta = beginning(problem, derivatives=route, **FEW)
+    model, region, theta = beginning(problem, derivatives=route, **FEW)
     theta = np.random.default_rng(0).normal(0, 0.5, theta.size)
-    posterior = member.posterior(half_labelled(region), theta, labels=True)
+    posterior = model.posterior(half_labelled(region), theta, labels=True)
     for function, ours in (
         (posterior.residuals, posterior.jacobian(theta).T),
         (posterior.log_density, grad(posterior.log_density)(theta)),
@@ -106,25 +106,27 @@ def test_batches_leave_the_posterior_unchanged(monkeypatch):
 
 def test_the_energy_is_the_papers_sum_of_squares():
     sigmas = dict(sigma_initial=1e-3, sigma_boundary=1e-3, sigma_pde=1e-2)
-    member, region, theta = beginning(
+    model, region, theta = beginning(
         pdes.reaction(5), preset="paper", precision="float64", **FEW, **sigmas
     )
     region, theta = half_labelled(region), 0.5 * np.eye(theta.size)[-1]  # u = 0.5 everywhere
     initial = np.sum((0.5 - pdes.bump(np.linspace(0, 2 * np.pi, 4))) ** 2)
     squares = initial / 1e-6 + 7 * 1.25**2 / 1e-4 + 0.5**2 / 25
     for labels, more in ((False, 0), (True, 3 * 0.2**2 / 25e-6)):
-        energy = -member.posterior(region, theta, labels).log_density(theta)
+        energy = -model.posterior(region, theta, labels=labels).log_density(theta)
         assert energy == pytest.approx((squares + more) / 2, rel=1e-12)
-    assert -member.loss(region, labels=False).log_density(theta) == pytest.approx(
+    assert -model.loss(region, labels=False).log_density(theta) == pytest.approx(
         initial / 4 + 1.25**2
     )
 
 
 def test_an_ensembles_loss_weights_the_equation_by_its_active_share():
-    member, region, theta = beginning(pdes.reaction(5), preset="paper", method="ensemble-pl", **FEW)
+    model, region, theta = beginning(pdes.reaction(5), preset="paper", method="ensemble-pl", **FEW)
     theta = 0.5 * np.eye(theta.size)[-1]
     none, three = (
-        member.loss(replace(region, active={**region.active, "interior": np.arange(7) < n}), True)
+        model.loss(
+            replace(region, active={**region.active, "interior": np.arange(7) < n}), labels=True
+        )
         for n in (0, 3)
     )
     assert none.log_density(theta) - three.log_density(theta) == pytest.approx(3 / 7 * 1.25**2)
@@ -163,11 +165,11 @@ def test_a_linear_model_reproduces_its_gaussian_posterior(linear):
     "climb",
     [
         lambda p, w: adam(p, w, 2500, 0.02),
-        lambda p, w: lbfgs(p, w, 100),
-        lambda p, w: bayes_pinn.fit(p, w, 20, enough=0),
+        lambda p, w: lbfgs(p, w, 100)[0],
+        lambda p, w: bayes_pinn.fit(p, w, 20, enough=0)[0],
     ],
     ids=["adam", "lbfgs", "gauss-newton"],
 )
 def test_each_optimiser_finds_the_known_mode(linear, climb):
     posterior, mean, _ = linear
-    assert climb(posterior, np.zeros(3))[0] == pytest.approx(mean, abs=1e-3)
+    assert climb(posterior, np.zeros(3)) == pytest.approx(mean, abs=1e-3)

@@ -10,7 +10,7 @@ from scipy import stats
 import hmc
 import pdes
 from pinnkit import plots
-from pinnkit.inverse import report
+from pinnkit.judge.unknowns import poor_emulator, unmixed_chains
 from pinnkit.prepare.priors import from_normal
 
 T = np.random.default_rng(1).uniform(0, 3, 15).repeat(2)  # unsorted, with repeats
@@ -112,9 +112,10 @@ def test_each_way_for_data_to_fall_short_gets_its_own_warning(residual, unknowns
 
 def test_chains_that_overlap_but_disagree_and_a_poor_emulator_are_faults():
     z = np.random.default_rng(0).normal(size=(2, 200, 1))
-    assert not list(report.disagreements(["k"], z, {})) + list(report.poor_emulator(["k"], 0.1))
-    assert "R-hat" in next(report.disagreements(["k"], z + [[[0]], [[2]]], {}))
-    assert "rough" in next(report.poor_emulator(["k"], 2.0))
+    apart = z + [[[0]], [[2]]]
+    assert not list(unmixed_chains(z, {"k": z[:, :, 0]})) + list(poor_emulator(["k"], 0.1))
+    assert "R-hat" in next(unmixed_chains(apart, {"k": apart[:, :, 0]})).message
+    assert "rough" in next(poor_emulator(["k"], 2.0)).message
 
 
 @pytest.mark.parametrize(

@@ -117,7 +117,7 @@ def test_each_method_solves_a_small_problem_and_only_pl_counts_labels(method, mo
         counted.append(len(posterior.terms[0].sigma) > 1)
         return posterior
 
-    monkeypatch.setattr(speed, "posterior_in_batches", spy)
+    monkeypatch.setattr("pinnkit.train.model.posterior_in_batches", spy)
     solution = solve(rod(), method=method)
     assert solution.converged and solution.warnings == []
     assert accuracy(solution, rod().exact)[0] < 2e-3

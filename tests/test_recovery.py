@@ -10,7 +10,8 @@ import bayes_pinn
 import bplpinn
 import pdes
 from bayes_pinn import Network
-from pinnkit.safeguards import points, progress
+from pinnkit.train import progress, recovery
+from pinnkit.train.loop import advance
 
 FLAT = rod(t=(0, 0.5))  # short enough that its clock is not stretched
 
@@ -21,33 +22,33 @@ def truth(at):
 
 def halfway(shift=0.0, **changes):
     """The rod, labelled over half its window with the true solution plus `shift`."""
-    member, region, theta = beginning(FLAT, **changes)
+    model, region, theta = beginning(FLAT, **changes)
     at = region.points["interior"]
     unit = np.polyfit(truth(region.points["initial"])[:, 0], region.initial_values[:, 0], 1)
     labels = np.where(at[:, 1:] < 0.5, np.polyval(unit, truth(at)) + shift, np.nan)
     tangled = np.full(theta.size, 50.0)  # every unit is saturated, so no gradient leads out
-    return member, bplpinn.activate(replace(region, labels=labels), 0.3, 0.35), tangled
+    return model, bplpinn.activate(replace(region, labels=labels), 0.3, 0.35), tangled
 
 
 @pytest.mark.parametrize("method", ["bayes-pl", "ensemble-no-pl"])
 @pytest.mark.parametrize("withdraw", [True, False])
 def test_a_tangled_network_is_restarted(method, withdraw):
-    member, region, tangled = halfway(method=method, withdraw=withdraw, steps=3)
+    model, region, tangled = halfway(method=method, withdraw=withdraw, steps=3)
     with np.errstate(all="ignore"):
-        run = member.advance(region, tangled, np.random.default_rng(0), np.nan, first=False)
-    assert member.strayed(region, run.draws[0, -1]) != withdraw
+        run = advance(model, region, tangled, np.random.default_rng(0), np.nan, steps=3)
+    assert recovery.strayed(model, region, run.draws[0, -1]) != withdraw
 
 
 def test_a_restart_does_not_side_with_wrong_labels():
-    member, region, tangled = halfway(shift=0.1)
-    theta, cost = member.restart(region, tangled, np.random.default_rng(0))
+    model, region, tangled = halfway(shift=0.1)
+    theta, cost = recovery.restart(model, region, tangled, np.random.default_rng(0))
     assert np.array_equal(theta, tangled) and cost > 0
 
 
 def test_adam_spends_nothing_on_restarts():
-    member, region, tangled = halfway(method="ensemble-pl", optimizer="adam", steps=3)
-    run = member.advance(region, tangled, np.random.default_rng(0), np.nan, first=False)
-    assert member.strayed(region, run.draws[0, -1]) and run.gradients == [3]
+    model, region, tangled = halfway(method="ensemble-pl", optimizer="adam", steps=3)
+    run = advance(model, region, tangled, np.random.default_rng(0), np.nan, steps=3)
+    assert recovery.strayed(model, region, run.draws[0, -1]) and run.gradients == [3]
 
 
 @pytest.mark.parametrize("label, failure, kept", [(0, 2, 1), (0, 0.6, 0.6), (0.02, 2, 0)])
@@ -64,7 +65,7 @@ def test_a_label_is_withdrawn_if_stale_or_after_the_equation_failed(label, failu
         most_added=5, add_above=0.1, most_drift=1e-3, most_error=0.01, longest=region.lengths
     )
     chains = bayes_pinn.unsampled(np.zeros((1, 2)))
-    revised = points.revise(problem, Network((1, 1), lambda p: p), region, chains, rng, **limits)
+    revised = recovery.revise(problem, Network((1, 1), lambda p: p), region, chains, rng, **limits)
     added = revised.points["interior"][100:]
     assert revised.share == pytest.approx(kept, abs=0.011)
     assert len(added) == 5 * (failure < 1) and np.all(added > failure)
@@ -93,6 +94,6 @@ def test_the_variance_test_relents_only_when_it_alone_has_halted_the_front():
     def rows(*pairs):
         return [{"labelled": share, "candidates": 100, "disagreed": n} for share, n in pairs]
 
-    assert progress.leniency(rows((0.3, 90), (0.3, 10), (0.1, 90))) == 1
-    assert progress.leniency(rows((0.3, 0), (0.31, 90))) == 10
-    assert progress.leniency(rows(*[(0.0, 100)] * 5)) == 100
+    assert recovery.leniency(rows((0.3, 90), (0.3, 10), (0.1, 90))) == 1
+    assert recovery.leniency(rows((0.3, 0), (0.31, 90))) == 10
+    assert recovery.leniency(rows(*[(0.0, 100)] * 5)) == 100

@@ -14,14 +14,14 @@ from bayes_pinn import Network
 from experiments import problems
 from experiments.problems import OWN
 from pinnkit.judge import band
+from pinnkit.judge.verdict import Ending, judge
 from pinnkit.prepare.breaks import breaks_of
 from pinnkit.prepare.setup import prepare
-from pinnkit.running.judging import judge
 
 
 def scaled_residuals(problem):
-    member, region, theta = beginning(problem)
-    return member.posterior(region.everywhere(), theta, labels=True).residuals(theta)
+    model, region, theta = beginning(problem)
+    return model.posterior(region.everywhere(), theta, labels=True).residuals(theta)
 
 
 @pytest.mark.parametrize("units", [(0.01, 1e3, 1e-5, 1), (1, 1, 1e3, 1e6), (1e4, 1e-6, 1, 1e-9)])
@@ -34,7 +34,7 @@ def test_the_joins_of_a_torus_are_judged_alike_in_any_units():
     def torus(size):
         return replace(OWN["torus"], initial=lambda x, y: size * np.sin(x + y))
 
-    small, large = (prepared(torus(size))[0].sizes.residual for size in (1, 1e4))
+    small, large = (prepared(torus(size)).sizes.residual for size in (1, 1e4))
     assert large == pytest.approx(small) and large["periodic u"] == pytest.approx(1)
 
 
@@ -50,7 +50,7 @@ def test_an_offset_in_u_x_or_t_leaves_the_posterior_unchanged():
 
 
 def test_fields_of_very_different_sizes_each_get_their_own_unit():
-    assert prepared(OWN["sound-in-a-pipe"])[0].units.scale == pytest.approx([1e5, 1 / 15], rel=0.5)
+    assert prepared(OWN["sound-in-a-pipe"]).units.scale == pytest.approx([1e5, 1 / 15], rel=0.5)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_a_jump_is_carried_in_through_an_inlet():
 
 def test_sound_problems_raise_no_alarm_and_smooth_ones_get_no_extra_inputs():
     for name, problem in (OWN | {"d": pdes.diffusion(10), "b": pdes.burgers()}).items():
-        setup, _ = prepared(problem)
+        setup = prepared(problem)
         assert setup.doubts.cautions + setup.doubts.faults == [], name
         assert (setup.network.sizes[0] > len(problem.domain)) == (
             name in problems.ROUGH and name != "nine-periods"
@@ -94,7 +94,7 @@ def test_breaks_are_found_exactly_and_steep_smooth_places_are_left_alone():
 
 def test_a_jump_that_nothing_smooths_gets_a_warning():
     string = rod(residual=lambda u_tt, u_xx: u_tt - u_xx, initial=1, initial_rate=0)
-    assert ["contradicts" in message for message in prepared(string)[0].doubts.cautions] == [
+    assert ["contradicts" in message for message in prepared(string).doubts.cautions] == [
         True,
         True,
     ]
@@ -116,11 +116,7 @@ def layers(x):
 )
 def test_a_leading_coefficient_that_jumps_gets_a_warning(residual, warned):
     assert (
-        bool(
-            re.search(
-                "x = 0.4.*flux", " ".join(prepared(rod(residual=residual))[0].doubts.cautions)
-            )
-        )
+        bool(re.search("x = 0.4.*flux", " ".join(prepared(rod(residual=residual)).doubts.cautions)))
         == warned
     )
 
@@ -157,18 +153,18 @@ def test_backward_diffusion_that_a_fourth_derivative_tames_is_well_posed():
     flame = replace(
         pdes.convection(), residual=lambda u_t, u_xx, u_xxxx: u_t + u_xx + 1e-4 * u_xxxx
     )
-    assert prepared(flame)[0].doubts.faults == []
+    assert prepared(flame).doubts.faults == []
 
 
-@pytest.mark.parametrize("swing", [0, 7])
-def test_the_shared_error_is_the_response_to_the_misfit(swing):
+@pytest.mark.parametrize("radians", [0, 7])
+def test_the_shared_error_is_the_response_to_the_misfit(radians):
     """The network is 0.01 everywhere, so it misses the start by that and the equation by 0.03."""
     problem = pdes.Problem(lambda u, u_t: u_t + 3 * u, 0, t=(0, 1))
     network, t = Network((1, 1), lambda p: p), band.SHARED_TIMES
     found = band.shared_error(
-        problem, network, np.array([0, 0.01]), swing, np.random.default_rng(0)
+        problem, network, np.array([0, 0.01]), radians, np.random.default_rng(0)
     )
-    response = (1 - np.cos(np.minimum(swing * t, np.pi))) / swing if swing else t
+    response = (1 - np.cos(np.minimum(radians * t, np.pi))) / radians if radians else t
     assert found == pytest.approx(np.hypot(0.01, 0.03 * response), rel=2e-3)
 
 
@@ -238,9 +234,8 @@ def test_each_diagnostic_can_fail_alone(solved):
         kept = (solved.units, solved.network)
         setup = prepare(problem or rod(), solved.settings, kept)
         chains = replace(solved.chains, **changes)
-        return " ".join(
-            judge(setup, solved.settings, (0, 1), solved.region, chains, [], True)["warnings"]
-        )
+        ending = Ending(solved.region, chains, finished=True, had_last_run=True)
+        return " ".join(judge(setup, ending).warnings)
 
     scattered = solved.chains.draws.copy()
     scattered[:, :-1, -1] += 0.1 * (-1) ** np.arange(19)
@@ -263,7 +258,7 @@ def test_the_examples_in_the_manual_run(monkeypatch):
         text = (Path(__file__).parent.parent / "docs" / page).read_text(encoding="utf-8")
         exec("\n".join(re.findall(r"```python\n(.*?)```", text, flags=re.DOTALL)), names)
     for problem in (value for value in names.values() if isinstance(value, pdes.Problem)):
-        assert prepared(problem)[0].doubts.cautions + prepared(problem)[0].doubts.faults == []
+        assert prepared(problem).doubts.cautions + prepared(problem).doubts.faults == []
     assert names["solution"].converged and names["fit"].converged
     assert names["mean"] == pytest.approx(293 + 80 * np.exp(-1.1e-4 * 4 * np.pi**2 * 300), abs=0.05)
     assert names["fit"].draws["D"].mean() == pytest.approx(1.1e-4, rel=0.05)

@@ -1,6 +1,7 @@
 import io
 import json
 import shutil
+import time
 import tracemalloc
 import zipfile
 from pathlib import Path
@@ -12,7 +13,6 @@ from conftest import accuracy, rod, solve
 import bplpinn
 import pdes
 from pinnkit.files import folders
-from pinnkit.running import members
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -99,7 +99,7 @@ def test_max_seconds_ends_with_what_is_trusted_and_resumes_to_the_same(
     solved, tmp_path, monkeypatch
 ):
     def run_out(_):
-        monkeypatch.setattr(members.time, "time", lambda: 1e18)
+        monkeypatch.setattr(time, "time", lambda: 1e18)
 
     cut = solve(rod(), out=tmp_path, max_seconds=1000, callback=run_out)
     monkeypatch.undo()

@@ -13,7 +13,7 @@ import hmc
 from pdes import Array
 from pinnkit.files.archive import Contents, Record
 from pinnkit.files.soundness import Layout, read_arrays
-from pinnkit.judge.band import SHARED_TIMES
+from pinnkit.judge.band import no_shared_error
 from pinnkit.prepare.units import Units
 
 OF_A_RUN = [field.name for field in fields(hmc.Run)]
@@ -108,7 +108,7 @@ def _region(old: dict[str, Array], units: Units) -> dict[str, Array]:
 
 def _draws(old: dict[str, Array], record: Record) -> dict[str, Array]:
     new = {f"chains.{name}": old[f"ensemble.{name}"] for name in OF_A_RUN}
-    new["shared_error"] = np.zeros(SHARED_TIMES.shape)
+    new["shared_error"] = no_shared_error()
     z = old["ensemble.draws"][:, :, _weights(record) :]
     if not record["finished"]:  # The unknowns were held at their priors' means until the last run.
         z = np.zeros(z.shape)

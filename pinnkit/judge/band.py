@@ -22,6 +22,10 @@ STEPS = 2
 STEPS_WITH_NO_SPACE = 50
 
 
+def no_shared_error() -> Array:
+    return np.zeros(len(SHARED_TIMES))
+
+
 def shared_error(
     problem: Problem, network: Network, theta: Array, oscillation: float, rng: Generator
 ) -> Array:

@@ -61,6 +61,10 @@ class Setup:
         """The value of each unknown, from draws of z shaped (chain, draw, unknown)."""
         return {name: prior(z[:, :, i]) for i, (name, prior) in enumerate(self.priors.items())}
 
+    def noise_at(self, theta: Array) -> list[Array]:
+        """For each set of readings, the sd of each one, with the unknowns as they are in theta."""
+        return [noise(theta[self.network.size :]) for noise in self.noises]
+
 
 @np.errstate(all="ignore")  # The user's functions are tried at values where they may overflow.
 def prepare(

@@ -7,36 +7,66 @@ from bayes_pinn import Posterior, Region, Sigmas
 from pdes import Array
 
 
+def sigma_of_a_mean(n: int) -> float:
+    """With this sigma, the energy of n residuals is their mean square: equations (3a) and (3b)."""
+    return np.sqrt(n / 2)
+
+
 def loss_sigmas(region: Region, by_share: bool, labels: bool) -> Sigmas:
-    """A sum of mean squares is a posterior too, with sigma² = n / 2 and no prior.
+    """The sigmas that make the energy equal to the PINN loss, equation (5).
 
-    The ensembles weight each mean by the active share of its points, so their n counts them all.
+    An ensemble weights each mean `by_share` of its points that are active. That is the same as
+    dividing the sum by the count of all the points, active or not.
     """
-    n = {place: len(on) if by_share else max(1, on.sum()) for place, on in region.active.items()}
-    counts = [
-        n["initial"],
-        n.get("left", 1),
-        n["interior"],
-        len(region.labels) if labels else np.inf,
-    ]
-    return Sigmas(*np.sqrt(np.array([*counts, np.inf]) / 2))
+
+    def sigma_at(place: str) -> float:
+        active = region.active.get(place, np.array([True]))  # An ODE has no sides.
+        count = len(active) if by_share else max(1, active.sum())
+        return sigma_of_a_mean(count)
+
+    return Sigmas(
+        initial=sigma_at("initial"),
+        boundary=sigma_at("left"),
+        pde=sigma_at("interior"),
+        label=sigma_of_a_mean(len(region.labels)) if labels else np.inf,
+        prior=np.inf,
+    )
 
 
-def adam(posterior: Posterior, weights: Array, steps: int, rate: float) -> tuple[Array, int]:
-    """Follow the running mean of the gradient, scaled by its running size (Kingma and Ba 2015)."""
-    uphill, mean, square = grad(posterior.log_density), 0 * weights, 0 * weights
+# Kingma and Ba's constants (2015). The first two are 1 - beta_1 and 1 - beta_2.
+MEAN_RATE = 0.1
+SQUARE_RATE = 0.001
+TINY = 1e-8  # This keeps a gradient of 0 from dividing by 0.
+
+
+def adam(posterior: Posterior, weights: Array, steps: int, rate: float) -> Array:
+    """Follow the running mean of the gradient, divided by the root of its running mean square."""
+    uphill = grad(posterior.log_density)
+    mean = np.zeros(weights.size)
+    square = np.zeros(weights.size)
     for step in range(1, steps + 1):
-        g = uphill(weights)
-        mean, square = 0.9 * mean + 0.1 * g, 0.999 * square + 0.001 * g * g
-        size = np.sqrt(square / (1 - 0.999**step)) + 1e-8
-        weights = weights + rate * mean / (1 - 0.9**step) / size
-    return weights, steps
+        gradient = uphill(weights)
+        mean = (1 - MEAN_RATE) * mean + MEAN_RATE * gradient
+        square = (1 - SQUARE_RATE) * square + SQUARE_RATE * gradient * gradient
+        # Both began at 0, so each is divided by the share of it that gradients have filled.
+        mean_filled = 1 - (1 - MEAN_RATE) ** step
+        square_filled = 1 - (1 - SQUARE_RATE) ** step
+        size = np.sqrt(square / square_filled) + TINY
+        weights = weights + rate * mean / mean_filled / size
+    return weights
+
+
+# SciPy's own tolerances would stop it early, since the loss ends far below 1. "maxcor" is how many
+# past steps it remembers, to estimate the curvature from.
+LBFGS_OPTIONS = {"ftol": 1e-14, "gtol": 1e-10, "maxcor": 50}
+GRADIENTS_A_STEP = 2  # at most, on average; a step's line search seldom needs more than one
 
 
 def lbfgs(posterior: Posterior, weights: Array, steps: int) -> tuple[Array, int]:
+    """Returns the weights, and how many gradients it took."""
     from scipy.optimize import minimize  # slow to import, and seldom needed
 
-    options = {"maxiter": steps, "maxfun": 2 * steps, "ftol": 1e-14, "gtol": 1e-10, "maxcor": 50}
+    options = LBFGS_OPTIONS | {"maxiter": steps, "maxfun": GRADIENTS_A_STEP * steps}
     energy = value_and_grad(lambda weights: -posterior.log_density(weights))
     result = minimize(energy, weights, jac=True, method="L-BFGS-B", options=options)
     return result.x, result.nfev

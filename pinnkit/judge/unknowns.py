@@ -1,0 +1,123 @@
+"""Checks on the unknowns and the readings. z is shaped (chain, draw, unknown).
+
+In z every prior has mean 0, sd 1 and precision 1. What the posterior has beyond that precision
+comes from the readings.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+import hmc
+from bayes_pinn import predictions
+from pdes import Array
+from pinnkit.judge.checks import AT_NO_TIME, FROM_THE_START, Finding
+from pinnkit.prepare.measures import rms
+from pinnkit.prepare.setup import Setup
+from pinnkit.train import readings
+
+# ---- Faults ----
+
+SEPARATE_MODES = 4  # sds between two chains' means, at which their draws hardly overlap
+MOST_RHAT = 1.1  # the customary limit; see `hmc.rhat`
+MOST_EMULATOR_ERROR = 0.6  # in the log density, which may shift a mean by about as many sds
+
+
+def unmixed_chains(z: Array, values: Mapping[str, Array]) -> Iterator[Finding]:
+    """`values` holds the same draws by name, in the user's units."""
+    if z.shape[1] < hmc.FEWEST_DRAWS:
+        return
+    for i, name in enumerate(values):
+        draws = z[:, :, i]
+        between = np.ptp(draws.mean(axis=1))
+        within = draws.std(axis=1).max()
+        rhat = hmc.rhat(draws)
+        if within > 0 and between > SEPARATE_MODES * within:
+            modes = " and ".join(f"{mean:.4g}" for mean in values[name].mean(axis=1))
+            message = (
+                f"The chains found different modes for {name}, near {modes}, and the pooled draws "
+                "do not weigh them: rule one out by its prior, or add measurements. If they are "
+                "close, the network's own error exceeds the noise: try a larger width."
+            )
+            yield Finding(AT_NO_TIME, message)
+        elif not rhat < MOST_RHAT:  # Written so, a NaN fails too.
+            message = f"The chains disagree on {name} (R-hat {rhat:.2f}): try more last_draws."
+            yield Finding(AT_NO_TIME, message)
+
+
+def poor_emulator(names: Sequence[str], error: float) -> Iterator[Finding]:
+    if not error < MOST_EMULATOR_ERROR:
+        message = (
+            f"The posterior of {', '.join(names)} is only rough: the emulator's log density is off "
+            f"by {error:.2g}. Try narrower priors, or a larger width."
+        )
+        yield Finding(AT_NO_TIME, message)
+
+
+def missed_readings(setup: Setup, thetas: Array, z: Array) -> Iterator[Finding]:
+    """Does the mean prediction miss the readings by more than noise would?"""
+    problem = setup.problem
+    doubt = f", so {', '.join(problem.unknowns)} may be far off" if problem.unknowns else ""
+    for data, noise in zip(problem.readings, setup.noises, strict=True):
+        u = predictions(setup.network, thetas, data.points).mean(axis=0)
+        gaps = (u[:, problem.fields.index(data.field)] - data.u) / noise(z.mean(axis=(0, 1)))
+        if readings.too_large(gaps):
+            message = (
+                f"The measurements of {data.field} miss the solution by {rms(gaps):.1f} times "
+                f"their noise{doubt}: check the noise, the equation and the priors, or let the "
+                "noise be an unknown."
+            )
+            yield Finding(FROM_THE_START, message)
+        elif readings.in_a_pattern(gaps, data):
+            message = (
+                f"The measurements of {data.field} miss the solution in a smooth pattern, which "
+                f"the noise {data.noise} has absorbed{doubt}: check the equation and the priors."
+            )
+            yield Finding(FROM_THE_START, message)
+
+
+# ---- Cautions: the posterior is right, but owes more to the priors than the user may think ----
+
+WEAK = 1.5  # a precision to which the readings have added under half of the prior's own
+STRONG = 5  # one that has more than halved the sd
+STILL_WIDE = 0.75  # an sd that is nearly the prior's
+TAKES_PART = 0.2  # of the largest share in a combination; a smaller one is not worth naming
+FAR_OUT = 4  # in z, where a prior has under one part in 10,000 left
+
+
+def weak_spots(names: Sequence[str], z: Array, precision: Array) -> list[str]:
+    pooled = z.reshape(-1, len(names))
+    return [
+        *_uninformed(names, pooled, precision),
+        *_tied_together(names, precision),
+        *_in_a_tail(names, pooled),
+    ]
+
+
+def _uninformed(names: Sequence[str], pooled: Array, precision: Array) -> Iterator[str]:
+    for i, name in enumerate(names):
+        if precision[i, i] < WEAK and pooled[:, i].std() > STILL_WIDE:
+            yield f"The measurements say almost nothing about {name}: its posterior is its prior."
+
+
+def _tied_together(names: Sequence[str], precision: Array) -> Iterator[str]:
+    """Each would be well known if the others were, yet in some direction they are not.
+
+    Each eigenvector of the precision is a direction, and its eigenvalue is the precision along it.
+    """
+    informed = np.flatnonzero(np.diag(precision) > STRONG)
+    among_them = precision[np.ix_(informed, informed)]
+    strengths, directions = np.linalg.eigh(among_them)
+    for direction in directions.T[strengths < WEAK]:
+        shares = abs(direction) * np.sqrt(np.diag(among_them))  # how far each moves, in its own sds
+        tied = " and ".join(names[i] for i in informed[shares > TAKES_PART * shares.max()])
+        yield (
+            f"The measurements determine only a combination of {tied}, so the spread of each "
+            "comes from the priors: fix one of them, or measure something else too."
+        )
+
+
+def _in_a_tail(names: Sequence[str], pooled: Array) -> Iterator[str]:
+    for name, mean in zip(names, pooled.mean(axis=0), strict=True):
+        if abs(mean) > FAR_OUT:
+            yield f"The posterior of {name} lies far out in its prior's tail: check the prior."

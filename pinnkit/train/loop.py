@@ -1,0 +1,135 @@
+"""Drive the lesson's loop, `bplpinn.grow`, with this folder's ways to draw and to revise."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+import hmc
+from bayes_pinn import Network, Region
+from pdes import Array, Function
+from pinnkit.prepare.setup import Setup
+from pinnkit.train import progress, recovery, sampling
+from pinnkit.train.climb import climb
+from pinnkit.train.first_fit import first_fit
+from pinnkit.train.model import Model
+from pinnkit.train.workers import Team
+
+ADD_ABOVE = 10  # sigmas. A residual this large is a hole in the fit, and not the draws' scatter.
+
+
+@dataclass(frozen=True)
+class State:
+    """Where a run stands. `grow` can start from it, as from one of its own steps."""
+
+    network: Network
+    region: Region
+    chains: hmc.Run
+    history: list[dict[str, Any]]  # one row for each iteration
+
+    @property
+    def iteration(self) -> int:
+        return len(self.history)
+
+    @property
+    def shares(self) -> list[float]:
+        return [row["labelled"] for row in self.history]
+
+
+def train(grow: Function, team: Team, state: State) -> Iterator[State]:
+    """Yield the state after each iteration, until the front has arrived or has stalled."""
+    setup = team.model.setup
+    while progress.growing(setup.settings, state.region, state.shares):
+        state, head_start = _from_the_readings(team, state)
+        # The variance test depends on the history, so `grow` is asked for one iteration at a time.
+        step = next(grow(setup.problem, start=state, **_options(team, state)))
+        row = _row_of(step, setup.settings.bayesian, head_start)
+        state = State(step.network, step.region, step.chains, [*state.history, row])
+        yield state
+
+
+def _from_the_readings(team: Team, state: State) -> tuple[State, int]:
+    """A new run that has readings starts from a fit to them. Also returns what that cost."""
+    model = team.model
+    if state.history or not model.problem.readings or not model.settings.gauss_newton:
+        return state, 0
+    region, fits = first_fit(team, state.region, state.chains.draws[:, -1])
+    chains = replace(state.chains, draws=fits.thetas[:, None])
+    return replace(state, region=region, chains=chains), fits.cost
+
+
+def _options(team: Team, state: State) -> dict[str, Any]:
+    """The keywords of `grow`."""
+    settings = team.model.settings
+    leniency = recovery.leniency(state.history) if settings.withdraw else 1
+    steps = settings.steps if state.history else settings.first_steps
+
+    def draw(_problem: Any, _network: Any, region: Region, chains: hmc.Run, rng: Generator) -> Any:
+        work = partial(advance, steps=steps)
+        return hmc.Run.of(team.each(work, region, chains.draws[:, -1], rng, chains.step_size))
+
+    return {
+        "seed": settings.seed,
+        "iterations": settings.iterations,
+        "active_radius": settings.active_radius,
+        "boundary_radius": settings.boundary_radius,
+        "label_radius": settings.label_radius,
+        "label_tolerance": settings.label_tolerance,
+        "label_variance": settings.label_variance * leniency,
+        "average": np.median if settings.label == "median" else np.mean,
+        "draw": draw,
+        "revise": partial(_revise, team.model.setup),
+        "done": lambda region: False,  # `train` decides that.
+    }
+
+
+def advance(
+    model: Model, region: Region, theta: Array, rng: Generator, step_size: float, steps: int
+) -> hmc.Run:
+    """One chain's iteration: up to a mode, from new weights if need be, and then around it."""
+    settings = model.settings
+    theta, cost = climb(model, region, theta, steps, labels=settings.labels_count)
+    may_restart = settings.withdraw and settings.gauss_newton  # Adam strays from any start.
+    if may_restart and recovery.strayed(model, region, theta):
+        theta, more = recovery.restart(model, region, theta, rng)
+        cost += more
+    posterior = model.posterior(region, theta, labels=settings.labels_count)
+    length = sampling.in_an_iteration(settings)
+    run = sampling.sample(settings, posterior, theta, rng, step_size, length)
+    return sampling.with_cost(run, cost)
+
+
+def _revise(setup: Setup, region: Region, chains: hmc.Run, rng: Generator) -> Region:
+    settings = setup.settings
+    if not settings.withdraw and not settings.added_points:
+        return region
+    return recovery.revise(
+        setup.problem,
+        setup.network,
+        region,
+        chains,
+        rng,
+        most_added=settings.added_points,
+        add_above=ADD_ABOVE * settings.sigma_pde,
+        most_drift=settings.drift_tolerance if settings.withdraw else np.inf,
+        most_error=settings.label_tolerance if settings.withdraw else np.inf,
+        longest=setup.spacing.lengths,
+    )
+
+
+def _row_of(step: Any, sampled: bool, earlier_cost: int) -> dict[str, Any]:
+    """The history's row for a `bplpinn.Step`. docs/runs.md says what each entry is."""
+    region, chains = step.region, step.chains
+    return {
+        "iteration": step.iteration,
+        "labelled": region.share,
+        "active": float(region.active["interior"][: region.even].mean()),
+        "points": len(region.labels),
+        "acceptance": float(chains.acceptance.mean()) if sampled else None,
+        "divergences": int(chains.divergences.sum()),
+        "gradients": int(chains.gradients.sum()) + earlier_cost,
+        **step.counts,
+    }

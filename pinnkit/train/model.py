@@ -1,0 +1,104 @@
+"""The posterior and the loss of one run: `bayes_pinn`'s pieces, chosen by the settings.
+
+*theta* is the network's weights, followed by each unknown's z, which has a standard normal prior.
+"""
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+import bayes_pinn
+from bayes_pinn import Network, Posterior, Region, Sigmas
+from pdes import Array, Function, Problem, Values
+from pinnkit.prepare.setup import Setup
+from pinnkit.settings import Settings
+from pinnkit.train import baselines
+from pinnkit.train.readings import with_readings
+from pinnkit.train.sigmas import loosened, size_by
+from pinnkit.train.speed import posterior_in_batches
+from pinnkit.train.taylor import by_taylor
+from pinnkit.train.unknowns import with_unknowns
+
+
+class OutOfTime(Exception):
+    """The run's deadline has passed."""
+
+
+@dataclass(frozen=True)
+class Model:
+    """All that a chain needs, besides its points and its theta."""
+
+    setup: Setup
+    deadline: float = np.inf  # on the clock of time.time()
+    tightness: Function = lambda points: 1.0  # At each point, the sigmas are divided by this.
+
+    @property
+    def problem(self) -> Problem:
+        return self.setup.problem
+
+    @property
+    def network(self) -> Network:
+        return self.setup.network
+
+    @property
+    def settings(self) -> Settings:
+        return self.setup.settings
+
+    def posterior(self, region: Region, theta: Array, *, labels: bool) -> Posterior:
+        """Equation (6c), with any readings. A noise that is unknown is held at theta's value."""
+        physics = self.physics(region, labels=labels)
+        noise = self.setup.noise_at(theta)
+        return with_readings(physics, self.problem, self.network, noise, self.derivatives)
+
+    def physics(self, region: Region, *, labels: bool, held: Array | None = None) -> Posterior:
+        """The posterior without the readings. The unknowns may be `held` at given z."""
+        settings = self.settings
+        sigmas = Sigmas(
+            initial=settings.sigma_initial,
+            boundary=settings.sigma_boundary,
+            pde=settings.sigma_pde,
+            label=settings.sigma_label if labels else np.inf,
+            prior=settings.sigma_prior,
+        )
+        derivatives = with_unknowns(self.derivatives, held)
+        posterior = posterior_in_batches(self.problem, self.network, region, sigmas, derivatives)
+        if not settings.scaled:
+            return posterior
+        return loosened(posterior, lambda term: self.looseness(region, term.points))
+
+    def looseness(self, region: Region, points: Array) -> Array:
+        """The factor on the sigmas at each point. They grow with u, once it has outgrown 1."""
+        return size_by(points[:, -1], *region.known()) / self.tightness(points)
+
+    def loss(self, region: Region, *, labels: bool) -> Posterior:
+        """The ordinary PINN loss, equation (5), as the energy of a posterior with no prior."""
+        by_share = not self.settings.bayesian
+        sigmas = baselines.loss_sigmas(region, by_share, labels)
+        derivatives = with_unknowns(self.derivatives)
+        physics = posterior_in_batches(self.problem, self.network, region, sigmas, derivatives)
+        noise = [
+            np.full(data.u.size, baselines.sigma_of_a_mean(data.u.size))
+            for data in self.problem.readings
+        ]
+        loss = with_readings(physics, self.problem, self.network, noise, derivatives)
+        return replace(loss, sigma_prior=np.inf)
+
+    def derivatives(
+        self, problem: Problem, network: Network, points: Array, names: set[str]
+    ) -> Function:
+        """Like `bayes_pinn.by_autograd`, by the route that the settings name.
+
+        Every fit and every chain calls the result often, so it is the place to watch the clock.
+        """
+        if self.settings.derivatives == "nested":
+            values = bayes_pinn.by_autograd(problem, network, points, names)
+        else:
+            values = by_taylor(problem, network, points, names, self.settings.precision)
+
+        def values_in_time(theta: Array) -> Values:
+            if time.time() > self.deadline:
+                raise OutOfTime
+            return values(theta)
+
+        return values_in_time

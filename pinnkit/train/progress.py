@@ -1,0 +1,74 @@
+"""Where the *front*, the leading edge of the labels, is, and whether it is getting anywhere.
+
+`shares` holds the labelled share of the domain after each iteration so far.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_pinn import Region
+from pinnkit.settings import Settings
+
+POINTS_A_GAP = 100  # One point in so many may lack a label behind the front, and not hold it back.
+LEAST_GAIN = 0.01  # A share that rises by less has not grown.
+COLLAPSED = 0.9  # times the best share so far; a smaller dip is a few labels coming and going
+
+# How many iterations a front gets to beat its best share, by what it did last.
+PATIENCE = 5
+PATIENCE_WHILE_RISING = 10
+PATIENCE_AFTER_A_COLLAPSE = 15
+
+
+def front(region: Region) -> float:
+    """The time that the labels have reached across the domain; infinity if there is no gap."""
+    times = region.points["interior"][: region.even, -1]
+    unlabelled = np.sort(times[~region.labelled[: region.even]])
+    if unlabelled.size == 0:
+        return np.inf
+    forgiven = min(region.even // POINTS_A_GAP, unlabelled.size - 1)
+    return float(unlabelled[forgiven])
+
+
+def behind_front(region: Region) -> Region:
+    """The region with only its labelled part active, so that trouble beyond cannot spoil a fit."""
+    known, _ = region.known()
+    latest = known[:, -1].max()
+    active = {place: points[:, -1] <= latest for place, points in region.points.items()}
+    return replace(region, active=active | {"interior": region.labelled})
+
+
+def growing(settings: Settings, region: Region, shares: list[float]) -> bool:
+    """Should there be another iteration?"""
+    if len(shares) >= settings.iterations:
+        return False
+    if not settings.stop_early or not shares:
+        return True
+    return not region.covered and not stalled(shares)
+
+
+def getting_nowhere(settings: Settings, region: Region, shares: list[float]) -> bool:
+    """Is the run going on, although its front has long been idle?"""
+    return growing(settings, region, shares) and not region.covered and idle_for(shares, PATIENCE)
+
+
+def stalled(shares: list[float]) -> bool:
+    """Should the run give up?
+
+    Near a shock the front rises and collapses in turn. Waiting longest after a collapse makes the
+    run end on a rise, with labels left.
+    """
+    before, now = [0, *shares][-2:]
+    if now < COLLAPSED * max(shares):
+        return idle_for(shares, PATIENCE_AFTER_A_COLLAPSE)
+    if now > before + LEAST_GAIN:
+        return idle_for(shares, PATIENCE_WHILE_RISING)
+    return idle_for(shares, PATIENCE)
+
+
+def idle_for(shares: list[float], iterations: int) -> bool:
+    """Has the share set no new record in so many iterations?"""
+    if len(shares) < iterations:
+        return False
+    record = max(shares[:-iterations], default=0)
+    return max(shares[-iterations:]) < record + LEAST_GAIN

@@ -1,0 +1,89 @@
+"""The readings as terms of the posterior. A *gap* is the network's value minus a reading."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+from scipy.spatial import KDTree
+
+from bayes_pinn import Network, Posterior, equals, term_of
+from pdes import Array, Function, Measurements, Problem
+from pinnkit.prepare.measures import rms
+from pinnkit.prepare.priors import unknown_noises
+from pinnkit.prepare.setup import Setup
+from pinnkit.train.speed import QuickPosterior
+
+NOISE_GRID = np.linspace(-6, 6, 241)  # of z: all of a prior, in steps of a twentieth of its sd
+
+
+def with_readings(
+    posterior: Posterior,
+    problem: Problem,
+    network: Network,
+    noise: Sequence[Array],
+    derivatives: Function,
+) -> Posterior:
+    """The posterior over theta, with one more term like equation (6a) for each set of readings."""
+    terms = list(posterior.terms)
+    for data, sd in zip(problem.readings, noise, strict=True):
+        rows = [equals(str(data.field), data.u, sd)]
+        terms.append(term_of(problem, network, "readings", [data.points], rows, derivatives))
+    prior_of_weights = np.full(network.size, posterior.sigma_prior)
+    prior_of_z = np.ones(len(problem.unknowns))
+    return QuickPosterior(terms, np.append(prior_of_weights, prior_of_z))
+
+
+def gaps_of(setup: Setup, theta: Array) -> list[Array]:
+    """The gaps of each set of readings."""
+    gaps = []
+    for data in setup.problem.readings:
+        column = setup.problem.fields.index(data.field)
+        gaps.append(setup.network(theta, data.points)[:, column] - data.u)
+    return gaps
+
+
+def log_likelihood(setup: Setup, gaps: Sequence[Array], z: Array) -> Any:
+    """Of normal noise. The log of its sd is no constant here, since that may be an unknown."""
+    total = 0
+    for gap, noise in zip(gaps, setup.noises, strict=True):
+        sd = noise(z)
+        total = total + anp.sum((gap / sd) ** 2 / 2 + anp.log(sd))
+    return -total
+
+
+def with_likely_noise(setup: Setup, theta: Array) -> Array:
+    """Set each unknown noise to its mode. It is no sum of squares, so the fit cannot do that."""
+    gaps = gaps_of(setup, theta)
+    weights, z = np.split(theta, [setup.network.size])
+    for i, name in enumerate(setup.problem.unknowns):
+        if name in unknown_noises(setup.problem):
+            trials = np.tile(z, (len(NOISE_GRID), 1))
+            trials[:, i] = NOISE_GRID
+            scores = [log_likelihood(setup, gaps, trial) - trial[i] ** 2 / 2 for trial in trials]
+            z = trials[np.nanargmax(scores)]
+    return np.append(weights, z)
+
+
+# ---- Do the gaps look like noise? These take them in units of their noise ----
+
+NOISE_MARGIN = 1.2  # A stated noise is seldom right to better than a fifth.
+STANDARD_ERRORS = 3  # A mean of n terms strays by about 1 / sqrt(n), and rarely by thrice that.
+ALIKE = 0.7  # With this correlation, a gap explains half the variance of its neighbour's.
+
+
+def too_large(gaps: Array) -> bool:
+    return bool(rms(gaps) > NOISE_MARGIN + _by_chance(gaps))
+
+
+def in_a_pattern(gaps: Array, data: Measurements) -> bool:
+    """An unknown noise grows to cover any gap, but a wrong fit misses neighbours alike."""
+    if not isinstance(data.noise, str) or _by_chance(gaps) >= 1:
+        return False
+    _, pairs = KDTree(data.points).query(data.points, 2)  # each reading, and the nearest other one
+    covariance = np.mean(gaps[pairs[:, 0]] * gaps[pairs[:, 1]])
+    return bool(covariance > max(ALIKE, _by_chance(gaps)) * np.mean(gaps**2))
+
+
+def _by_chance(gaps: Array) -> float:
+    return STANDARD_ERRORS / np.sqrt(gaps.size)

@@ -1,0 +1,136 @@
+"""What to do when the front goes wrong. docs/method.md lists the parts."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from scipy.spatial import KDTree
+
+import bayes_pinn
+import hmc
+from bayes_pinn import Network, Region, predictions
+from pdes import Array, Problem, conditions_at
+from pinnkit.prepare.points import with_points
+from pinnkit.train.climb import WITHIN_THE_SIGMAS, climb
+from pinnkit.train.fresh import FRESH_POINTS, fresh_points, residuals_at, time_of_harm, worst_of
+from pinnkit.train.model import Model
+from pinnkit.train.sigmas import fit_in_stages
+from pinnkit.train.speed import QuickPosterior
+
+# ---- A network that has tangled itself at the front stays tangled, so try new weights ----
+
+STRAYED = 0.3  # A network that misses more than this share of the labels is restarted.
+RESTART_STAGES = (1000, 100, 10)  # how many times looser the equation is held, in turn
+
+
+def strayed(model: Model, region: Region, theta: Array) -> bool:
+    """Has this network left a large part of the labels?"""
+    known, values = region.known()
+    tolerance = model.settings.label_tolerance * np.nanmax(abs(values), initial=1)
+    missed = np.any(abs(model.network(theta, known) - values) > tolerance, axis=1)
+    return bool(missed.sum() > STRAYED * missed.size)
+
+
+def restart(model: Model, region: Region, theta: Array, rng: Generator) -> tuple[Array, int]:
+    """New weights first imitate the labels, which leads them into the right valley.
+
+    If the equation then pulls them away too, the labels are at fault, and the old weights stay.
+    """
+    settings = model.settings
+    weights, imitating = _imitation(model, region, rng)
+    new = np.append(weights, theta[weights.size :])
+    posterior = model.posterior(region, new, labels=settings.labels_count)
+    new, tightening = fit_in_stages(
+        posterior, new, RESTART_STAGES, settings.steps, WITHIN_THE_SIGMAS
+    )
+    new, climbing = climb(model, region, new, settings.first_steps, labels=settings.labels_count)
+    cost = imitating + tightening + climbing
+    return theta if strayed(model, region, new) else new, cost
+
+
+def _imitation(model: Model, region: Region, rng: Generator) -> tuple[Array, int]:
+    """New weights, fitted to the known values alone, to within half of the tolerance."""
+    problem, network, settings = model.problem, model.network, model.settings
+    known, values = region.known()
+    sigma = settings.label_tolerance / 2 * np.nanmax(abs(values), initial=1)
+    rows = [bayes_pinn.equals(u, values[:, i], sigma) for i, u in enumerate(problem.fields)]
+    term = bayes_pinn.term_of(problem, network, "labels", [known], rows, model.derivatives)
+    posterior = QuickPosterior([term], settings.sigma_prior)
+    weights = network.random_weights(rng, model.setup.steepness)
+    return bayes_pinn.fit(posterior, weights, settings.first_steps)
+
+
+# ---- Networks can agree and be wrong between the collocation points, so try fresh ones ----
+
+# The *stride* is the length in time that counts as distance 1, and so how far the front can step.
+STRIDE_AFTER_FAILURE = 0.5
+STRIDE_AFTER_SUCCESS = 1.4  # It takes two successes to undo one failure.
+SHORTEST_STRIDE = 1 / 8  # of the first; any shorter, and the iterations would run out
+
+
+def revise(
+    problem: Problem,
+    network: Network,
+    region: Region,
+    chains: hmc.Run,
+    rng: Generator,
+    *,
+    most_added: int,
+    add_above: float,
+    most_drift: float,
+    most_error: float,
+    longest: Array,
+) -> Region:
+    """Add points where the residual is large, and take back the labels that cannot be right.
+
+    Those are the ones after the time by which the residual could have moved u by `most_drift`, and
+    the ones that the draws now miss by `most_error`. After a failure, the stride is shortened.
+    """
+    interior = region.points["interior"]
+    _, values = region.known()
+    size = max(1, np.nanmax(abs(values)))
+
+    fresh = _fresh_and_active(problem, region, rng)
+    equations = conditions_at(problem, "interior")
+    residuals = residuals_at(problem, network, chains.draws[:, -1], equations, fresh)
+    misfit = abs(residuals).max(axis=(0, 1)) / size
+    failed_at = time_of_harm(fresh[:, -1], misfit, most_drift, FRESH_POINTS)
+
+    start = predictions(network, chains.draws, region.points["initial"]).mean(axis=0)
+    failed = failed_at < np.inf or np.nanmean(abs(start - region.initial_values)) > most_error
+    stride = region.lengths[-1] * (STRIDE_AFTER_FAILURE if failed else STRIDE_AFTER_SUCCESS)
+    stride = np.clip(stride, SHORTEST_STRIDE * longest[-1], longest[-1])
+
+    errors = abs(predictions(network, chains.draws, interior).mean(axis=0) - region.labels) / size
+    withdrawn = (interior[:, -1] > failed_at) | np.any(errors > most_error, axis=1)
+    labels = np.where(withdrawn[:, None], np.nan, region.labels)
+    region = replace(region, labels=labels, lengths=np.append(longest[:-1], stride))
+    return with_points(region, worst_of(fresh, misfit, most_added, add_above, rng))
+
+
+def _fresh_and_active(problem: Problem, region: Region, rng: Generator) -> Array:
+    """Fresh points whose nearest collocation point is active."""
+    fresh = fresh_points(problem, "interior", FRESH_POINTS, rng)
+    tree = KDTree(region.points["interior"] / region.lengths)
+    _, nearest = tree.query(fresh / region.lengths)
+    return fresh[region.active["interior"][nearest]]
+
+
+# ---- Where the equation itself amplifies doubt, the draws will never agree closely ----
+
+HALTED = 0.04  # A front that gains less of the domain than this needs over 25 iterations.
+RELENT_BY = 10  # in variance, which is about three in sd
+MOST_RELENTS = 2
+
+
+def leniency(history: list[dict[str, Any]]) -> int:
+    """The factor on the variance test's limit. It rises when that test alone halts the front."""
+    gains = np.diff([0, *(row["labelled"] for row in history)])
+    halts = 0
+    for gain, row in zip(gains, history, strict=True):
+        # A history that was saved in the first format has no counts.
+        most_disagreed = row.get("disagreed", 0) > row.get("candidates", 0) / 2
+        if 0 <= gain < HALTED and most_disagreed:
+            halts += 1
+    return RELENT_BY ** min(halts, MOST_RELENTS)
