@@ -4,6 +4,7 @@ With no space a field is a curve in t. On an interval it is a map, with t across
 rectangle it is a snapshot at the time `t`, by default the last. `field` chooses among several.
 """
 
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -11,13 +12,25 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pdes import Array
+from pdes import Array, Function
 from pinnkit.base.queries import column_of
 from pinnkit.solution import Solution
 
 __all__ = ["band", "deviation", "error", "fit", "overview", "pairs", "points", "prediction"]
 
-DARK_BLUE, LIGHT_BLUE, GREY, RED = "#08306b", "#56b4e9", "#777777", "#d62728"
+DARK_BLUE = "#08306b"
+LIGHT_BLUE = "#56b4e9"
+GREY = "#777777"
+RED = "#d62728"
+
+# How finely things are drawn: about as finely as a panel's pixels can show.
+POINTS_ON_A_MAP = (161, 121)
+POINTS_ON_A_CURVE = 800
+POINTS_ON_A_BAND = 300
+PANEL_WIDTH = 4.6  # inches
+PANEL_HEIGHT = 3.3
+SNAPSHOTS = 3  # of a rectangle: the start, the middle and the end
+MOST_BANDS = 6  # in one picture of the readings; more would hide each other
 
 
 def prediction(
@@ -29,7 +42,8 @@ def prediction(
     **style: Any,
 ) -> Axes:
     """The mean. `style` goes to pcolormesh, or to plot for a curve, as in the next two."""
-    at, name = _grid(solution, t), _name(solution, field)
+    at = _grid(solution, t)
+    name = _name(solution, field)
     mean, sd = solution.predict(**at, field=field)
     ax = _show(at, mean, "prediction", f"mean of {name}", ax, style)
     if len(at) == 1:
@@ -47,8 +61,10 @@ def error(
     t: float | None = None,
     **style: Any,
 ) -> Axes:
-    at, name = _grid(solution, t), _name(solution, field)
-    gap = abs(solution.predict(**at, field=field)[0] - _truth(exact, name, at))
+    at = _grid(solution, t)
+    name = _name(solution, field)
+    mean, _ = solution.predict(**at, field=field)
+    gap = abs(mean - _truth(exact, name, at))
     return _show(at, gap, "error", f"|mean - true {name}|", ax, style, "magma")
 
 
@@ -60,35 +76,38 @@ def deviation(
     t: float | None = None,
     **style: Any,
 ) -> Axes:
-    at, name = _grid(solution, t), _name(solution, field)
-    sd = solution.predict(**at, field=field)[1]
+    at = _grid(solution, t)
+    name = _name(solution, field)
+    _, sd = solution.predict(**at, field=field)
     return _show(at, sd, "standard deviation", f"sd of {name}", ax, style, "magma")
 
 
 def points(solution: Solution, ax: Axes | None = None, legend: bool = True) -> Axes:
     """The points in the paper's colours, filled where they are active. A y is not shown."""
-    ax, region = _axes(ax), solution.region
-    interior, active = region.points["interior"], region.active["interior"]
-    groups = [
-        (None, interior[~active & ~region.labelled], GREY, False),
-        ("collocation", interior[active & ~region.labelled], GREY, True),
-        ("pseudo-label", interior[region.labelled], LIGHT_BLUE, True),
-    ]
-    for side in ("left", "right") if solution.x else ():
-        at, on = region.points[side], region.active[side]
-        groups += [(None, at[~on], RED, False), ("boundary" * (side == "left"), at[on], RED, True)]
-    for name, where, colour, filled in [
-        *groups,
-        ("initial", region.points["initial"], DARK_BLUE, True),
-    ]:
+    ax = _axes(ax)
+    region = solution.region
+
+    def dots(where: Array, colour: str, filled: bool, label: str | None = None) -> None:
         where = solution.units.to_user(where)
+        heights = where[:, 0] if solution.x else np.zeros(len(where))
         style: dict[str, Any] = {"edgecolors": colour, "facecolors": colour if filled else "none"}
-        height = where[:, 0] * bool(solution.x)
-        ax.scatter(where[:, -1], height, s=7, lw=0.5, label=name, clip_on=False, **style)
+        ax.scatter(where[:, -1], heights, s=7, lw=0.5, label=label, clip_on=False, **style)
+
+    interior = region.points["interior"]
+    active = region.active["interior"]
+    dots(interior[~active & ~region.labelled], GREY, filled=False)
+    dots(interior[active & ~region.labelled], GREY, filled=True, label="collocation")
+    dots(interior[region.labelled], LIGHT_BLUE, filled=True, label="pseudo-label")
+    if solution.x:
+        for side, label in (("left", "boundary"), ("right", None)):
+            dots(region.points[side][~region.active[side]], RED, filled=False)
+            dots(region.points[side][region.active[side]], RED, filled=True, label=label)
+    dots(region.points["initial"], DARK_BLUE, filled=True, label="initial")
+
     ax.set(xlim=solution.t, ylim=solution.x, xlabel="t", ylabel="x" if solution.x else "")
     if legend:
-        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17)}
-        ax.legend(ncols=4, frameon=False, fontsize=8, handletextpad=0, columnspacing=0.8, **place)
+        below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17)}
+        ax.legend(ncols=4, frameon=False, fontsize=8, handletextpad=0, columnspacing=0.8, **below)
     return ax
 
 
@@ -101,17 +120,24 @@ def band(
     field: str | None = None,
     y: float | None = None,
 ) -> Axes:
-    """The mean ± 2 sd along x at one t (and y), or along t if there is no space. Given `exact`,
-    the band is shown around the error."""
-    ax, name, along = _axes(ax), _name(solution, field), next(iter(solution.domain))
-    fixed = {"y": y if y is not None or not solution.y else np.mean(solution.y), "t": t}
-    fixed = {axis: value for axis, value in fixed.items() if value is not None and axis != along}
-    at: dict[str, Any] = {along: np.linspace(*solution.domain[along], 300), **fixed}
+    """The mean ± 2 sd along x at one t (and y), or along t if there is no space.
+
+    Given `exact`, the band is shown around the error. y is by default the middle of its interval.
+    """
+    ax = _axes(ax)
+    name = _name(solution, field)
+    along = "x" if solution.x else "t"
+    if solution.y and y is None:
+        y = np.mean(solution.y)
+    given = {"y": y, "t": t}
+    fixed = {axis: value for axis, value in given.items() if value is not None and axis != along}
+    at: dict[str, Any] = {along: np.linspace(*solution.domain[along], POINTS_ON_A_BAND), **fixed}
+
     mean, sd = solution.predict(**at, field=field)
     if exact:
         mean = mean - _truth(exact, name, at)
         ax.axhline(0, color="black", linestyle="--", label="truth")
-    _ribbon(ax, at[along], mean, sd, labelled=True)
+    _ribbon(ax, at[along], mean, sd, labels=("mean", "± 2 sd"))
     title = ", ".join(f"{axis} = {value:g}" for axis, value in fixed.items())
     ax.set(xlabel=along, ylabel=f"{name} - true {name}" if exact else name, title=title)
     ax.legend()
@@ -120,44 +146,55 @@ def band(
 
 def overview(solution: Solution, exact: Any = None) -> Figure:
     """A row for each field, or each of three snapshots, and the points. It needs no display."""
-    rows = list(
-        product(
-            solution.fields, np.linspace(solution.t[0], solution.t[1], 3) if solution.y else [None]
-        )
-    )
-    columns = 2 + bool(exact) + (len(solution.domain) == 2)
-    shape = (2, 2) if len(rows) == 1 and solution.x else (len(rows), columns)
-    figure = Figure(figsize=(4.6 * shape[1], 3.3 * shape[0]), layout="constrained")
-    for row, (field, t) in enumerate(rows):
-        panels = (figure.add_subplot(*shape, row * columns + i + 1) for i in range(columns))
-        prediction(solution, next(panels), field=field, t=t)
-        if len(solution.domain) == 2:
-            points(solution, next(panels)).set_title("points (filled: active)")
-        deviation(solution, next(panels), field=field, t=t)
+    times = np.linspace(solution.t[0], solution.t[1], SNAPSHOTS) if solution.y else [None]
+    panels: list[Function] = []  # Each draws on the axes that it is given.
+    for field, t in product(solution.fields, times):
+        panels.append(partial(prediction, solution, field=field, t=t))
+        if solution.x and not solution.y:
+            panels.append(lambda ax: points(solution, ax).set_title("points (filled: active)"))
+        panels.append(partial(deviation, solution, field=field, t=t))
         if exact:
-            error(solution, exact, next(panels), field=field, t=t)
+            panels.append(partial(error, solution, exact, field=field, t=t))
+
+    rows = len(solution.fields) * len(times)
+    columns = len(panels) // rows
+    if rows == 1 and solution.x:  # One row of maps would be too wide, so fold it.
+        rows, columns = 2, 2
+    figure = Figure(figsize=(PANEL_WIDTH * columns, PANEL_HEIGHT * rows), layout="constrained")
+    for number, draw in enumerate(panels, start=1):
+        draw(figure.add_subplot(rows, columns, number))
     figure.suptitle(repr(solution).splitlines()[0])
     return figure
 
 
 def pairs(solution: Solution) -> Figure:
     """Each unknown's histogram, and each pair's draws, with a colour for each chain."""
-    names, n = list(solution.draws), len(solution.draws)
-    if not names:
+    names = list(solution.draws)
+    n = len(names)
+    if n == 0:
         raise ValueError("this run has no unknowns to plot")
-    figure = Figure(figsize=(1.5 + 1.3 * n, 1.5 + 1.3 * n), layout="constrained")
-    for row, column in zip(*np.tril_indices(n), strict=True):
-        ax = figure.add_subplot(n, n, int(row * n + column + 1))
-        for across, up in zip(
-            solution.draws[names[column]], solution.draws[names[row]], strict=True
-        ):
-            if row == column:
-                ax.hist(across, 25, histtype="step")
-            else:
-                ax.plot(across, up, ".", markersize=2, alpha=0.4)
-        ax.set(xlabel=names[column] * int(row == n - 1), ylabel=names[row] * int(column == 0))
-        ax.tick_params(labelbottom=row == n - 1, labelleft=column == 0 < row, labelsize=7)
+    inches = 1.5 + 1.3 * n
+    figure = Figure(figsize=(inches, inches), layout="constrained")
+    for row in range(n):
+        for column in range(row + 1):
+            ax = figure.add_subplot(n, n, row * n + column + 1)
+            _pair(ax, solution.draws, across=names[column], up=names[row])
+            at_the_bottom = row == n - 1
+            at_the_left = column == 0
+            ax.set_xlabel(names[column] if at_the_bottom else "")
+            ax.set_ylabel(names[row] if at_the_left else "")
+            ax.tick_params(
+                labelbottom=at_the_bottom, labelleft=at_the_left and row > 0, labelsize=7
+            )
     return figure
+
+
+def _pair(ax: Axes, draws: dict[str, Array], across: str, up: str) -> None:
+    for chain in range(len(draws[across])):
+        if across == up:
+            ax.hist(draws[across][chain], bins=25, histtype="step")
+        else:
+            ax.plot(draws[across][chain], draws[up][chain], ".", markersize=2, alpha=0.4)
 
 
 def fit(solution: Solution, ax: Axes | None = None, *, field: str | None = None) -> Axes:
@@ -166,29 +203,35 @@ def fit(solution: Solution, ax: Axes | None = None, *, field: str | None = None)
     Readings from a few sensors are drawn against t, and a few profiles against x. Scattered ones
     are put in the order of their fitted values.
     """
-    name, axes = _name(solution, field), list(solution.domain)
+    name = _name(solution, field)
     sets = [rows for measured, rows in solution.readings if measured == name]
     if not sets:
         raise ValueError(f"this run holds no measurements of {name}")
-    ax, (*place, u) = _axes(ax), np.vstack(sets).T
-    at: dict[str, Any] = dict(zip(axes, place, strict=True))
-    for along in reversed(axes):
-        others = [axis for axis in axes if axis != along]
-        lines = {tuple(at[axis][i] for axis in others) for i in range(len(u))}
-        if len(lines) <= 6:
-            grid, across = np.linspace(*solution.domain[along], 300), at[along]
-            for line in lines:
-                there: dict[str, Any] = dict(zip([*others, along], [*line, grid], strict=True))
-                _ribbon(ax, grid, *solution.predict(**there, field=name))
-            break
+    ax = _axes(ax)
+    *coordinates, u = np.vstack(sets).T
+    at: dict[str, Any] = dict(zip(solution.domain, coordinates, strict=True))
+
+    along = next((axis for axis in reversed(at) if len(_lines(at, axis)) <= MOST_BANDS), None)
+    if along:
+        grid = np.linspace(*solution.domain[along], POINTS_ON_A_BAND)
+        for line in _lines(at, along):
+            _ribbon(ax, grid, *solution.predict(**line | {along: grid}, field=name))
+        ax.plot(at[along], u, "o", color=RED, markersize=3)
     else:
         mean, sd = solution.predict(**at, field=name)
-        along, across, order = "readings, in order of the fit", np.arange(len(u)), np.argsort(mean)
-        _ribbon(ax, across, mean[order], sd[order])
-        u = u[order]
-    ax.plot(across, u, "o", color=RED, markersize=3)
-    ax.set(xlabel=along, ylabel=name, title="readings, and the fit ± 2 sd")
+        order = np.argsort(mean)
+        _ribbon(ax, np.arange(len(u)), mean[order], sd[order])
+        ax.plot(u[order], "o", color=RED, markersize=3)
+    xlabel = along or "readings, in order of the fit"
+    ax.set(xlabel=xlabel, ylabel=name, title="readings, and the fit ± 2 sd")
     return ax
+
+
+def _lines(at: dict[str, Array], along: str) -> list[dict[str, Any]]:
+    """The lines along one axis on which the points lie, each as its other coordinates."""
+    others = [axis for axis in at if axis != along]
+    distinct = {tuple(at[axis][i] for axis in others) for i in range(len(at[along]))}
+    return [dict(zip(others, line, strict=True)) for line in sorted(distinct)]
 
 
 def _name(solution: Solution, field: str | None) -> str:
@@ -196,15 +239,19 @@ def _name(solution: Solution, field: str | None) -> str:
 
 
 def _truth(exact: Any, name: str, at: dict[str, Any]) -> Array:
-    return (exact[name] if isinstance(exact, dict) else exact)(*np.broadcast_arrays(*at.values()))
+    function = exact[name] if isinstance(exact, dict) else exact
+    return function(*np.broadcast_arrays(*at.values()))
 
 
 def _grid(solution: Solution, t: float | None) -> dict[str, Any]:
+    """The coordinates of a picture: the first two axes, and on a rectangle one time."""
     shown = list(solution.domain)[:2]
-    counts = (161, 121) if solution.x else (800,)
+    counts = POINTS_ON_A_MAP if solution.x else (POINTS_ON_A_CURVE,)
     lines = [np.linspace(*solution.domain[axis], n) for axis, n in zip(shown, counts, strict=True)]
     grid: dict[str, Any] = dict(zip(shown, np.meshgrid(*lines), strict=True))
-    return grid | ({"t": solution.t[1] if t is None else t} if solution.y else {})
+    if solution.y:
+        grid["t"] = solution.t[1] if t is None else t
+    return grid
 
 
 def _show(
@@ -228,10 +275,13 @@ def _show(
     return ax
 
 
-def _ribbon(ax: Axes, across: Array, mean: Array, sd: Array, labelled: bool = False) -> None:
-    ax.plot(across, mean, color=DARK_BLUE, label="mean" * labelled)
-    style: dict[str, Any] = {"color": LIGHT_BLUE, "alpha": 0.5, "label": "± 2 sd" * labelled}
-    ax.fill_between(across, mean - 2 * sd, mean + 2 * sd, **style)
+def _ribbon(
+    ax: Axes, across: Array, mean: Array, sd: Array, labels: tuple[str, str] = ("", "")
+) -> None:
+    for_the_mean, for_the_band = labels
+    ax.plot(across, mean, color=DARK_BLUE, label=for_the_mean)
+    low, high = mean - 2 * sd, mean + 2 * sd
+    ax.fill_between(across, low, high, color=LIGHT_BLUE, alpha=0.5, label=for_the_band)
 
 
 def _axes(ax: Axes | None) -> Axes:
