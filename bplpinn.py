@@ -1,11 +1,14 @@
 """B-PL-PINN, the Bayesian pseudo-label physics-informed network: trust grows out from t = 0.
 
 A network trained on the whole domain at once may meet the equation and forget the initial
-condition. So enforce the equation only near points whose value is trusted, draw networks from the
-posterior, and trust a new point once the draws agree there. `grow` is that loop, and `three_tests`
-decides what to trust.
+condition. So enforce the equation only near *known* points, whose value is trusted. Draw networks
+from the posterior, and trust a new point once the draws agree there. `grow` is that loop, and
+`three_tests` decides what to trust. To watch it:
 
-    python bplpinn.py --system reaction
+    python bplpinn.py --system reaction --plain
+
+Without --plain, `solve` runs the same loop, with pinnkit/ around it for speed and safety. Only
+`solve` and `main`, at the end, call on that.
 """
 
 import sys
@@ -57,16 +60,21 @@ class Step:
         points, shape = points_at(list(self.problem.domain), x=x, y=y, t=t)
         column = column_of(field, self.problem.fields)
         u = predictions(self.network, self.chains.draws, points)[:, :, column]
-        return u.mean(axis=0).reshape(shape)[()], u.std(axis=0).reshape(shape)[()]
+        mean = u.mean(axis=0).reshape(shape)
+        sd = u.std(axis=0).reshape(shape)
+        return mean[()], sd[()]  # [()] turns the array for a single point into a number.
+
+
+CHAINS = 2  # the fewest that can disagree
 
 
 def first_step(problem: Problem, rng: Generator) -> Step:
-    """Scattered points with no labels, and two chains that start from different weights."""
+    """Scattered points with no labels, and chains that start from different weights."""
     if problem.readings:
         raise ValueError("grow alone does not use measurements: call bplpinn.solve")
     network = bayes_pinn.network_for(problem)
     region = bayes_pinn.scatter(problem, rng)
-    weights = np.array([network.random_weights(rng) for _ in range(2)])
+    weights = np.array([network.random_weights(rng) for _ in range(CHAINS)])
     return Step(problem, network, region, bayes_pinn.unsampled(weights))  # chains of one draw each
 
 
@@ -79,7 +87,10 @@ def nearest(points: Array, among: Array, lengths: ArrayLike) -> tuple[Array, Arr
 
 
 def activate(region: Region, radius: float, boundary_radius: float) -> Region:
-    """A point is active, and its conditions are enforced, if a known point is close by."""
+    """A point is active, and its conditions are enforced, if a known point is close by.
+
+    The boundary's radius is the larger, since what flows in there decides the points beside it.
+    """
     known, _ = region.known()
     active = {}
     for place, points in region.points.items():
@@ -105,13 +116,13 @@ def three_tests(
 ) -> tuple[Array, Array, Array]:
     """Three flags for each point, which must all be true for it to get a label.
 
-    distance  from the point to its nearest known neighbour, which is initial or labelled
-    error     at that neighbour: the mean of the draws minus its value, for each field
-    variance  of the draws at the point itself, for each field
+    distance  from the point to its nearest known neighbour; it must be under `radius`
+    error     at that neighbour, of the draws' mean; it must be under `tolerance` in each field
+    variance  of the draws at the point itself; it must be under `most` in each field
     """
-    near = distance < radius
-    reliable = np.all(abs(error) < tolerance, axis=1)
-    agreed = np.all(variance < most, axis=1)
+    near = distance < radius  # equation (7a)
+    reliable = np.all(abs(error) < tolerance, axis=1)  # equation (7b)
+    agreed = np.all(variance < most, axis=1)  # equation (7c)
     return near, reliable, agreed
 
 
@@ -121,26 +132,33 @@ def label(
     chains: hmc.Run,
     radius: float,
     tolerance: float,
-    most_variance: float,
+    largest_variance: float,
     average: Function,
 ) -> tuple[Region, dict[str, int]]:
-    """Give a pseudo-label to each active point that has none and passes the three tests."""
+    """Give a pseudo-label to each active point that has none and passes the three tests.
+
+    The label is the draws' `average`: their mean in equation (8), their median in Algorithm 1.
+    """
+    points = region.points["interior"]
     known, values = region.known()
-    distance, neighbour = nearest(region.points["interior"], known, region.lengths)
-    errors = np.nan_to_num(predictions(network, chains.draws, known).mean(axis=0) - values)
-    u = predictions(network, chains.draws, region.points["interior"])
-    size = max(1, np.nanmax(abs(values)))  # once u outgrows 1, the tests are relative to it
+    size = max(1, np.nanmax(abs(values)))  # Once u outgrows 1, the tests are relative to it.
+
+    distance, neighbour = nearest(points, known, region.lengths)
+    mean_at_known = predictions(network, chains.draws, known).mean(axis=0)
+    error_at_known = np.nan_to_num(mean_at_known - values)  # A field with no value has no error.
+    error = error_at_known[neighbour] / size
+    u = predictions(network, chains.draws, points)
+    variance = u.var(axis=0) / size**2
     near, reliable, agreed = three_tests(
-        distance,
-        errors[neighbour] / size,
-        u.var(axis=0) / size**2,
-        radius,
-        tolerance,
-        most_variance,
+        distance, error, variance, radius, tolerance, largest_variance
     )
-    # A stuck chain has no variance, which must not pass for agreement.
-    candidates = region.active["interior"] & ~region.labelled & near & (not chains.stuck)
-    labels = np.where((candidates & reliable & agreed)[:, None], average(u, axis=0), region.labels)
+
+    candidates = region.active["interior"] & ~region.labelled & near
+    if chains.stuck:  # A stuck chain has no variance, which must not pass for agreement.
+        candidates[:] = False
+    passed = candidates & reliable & agreed
+    labels = region.labels.copy()
+    labels[passed] = average(u, axis=0)[passed]
     counts = {
         "candidates": int(np.sum(candidates)),
         "unreliable": int(np.sum(candidates & ~reliable)),
@@ -165,16 +183,18 @@ def grow(
     revise: Function = lambda region, chains, rng: region,
     done: Callable[[Region], bool] = lambda region: region.covered,
 ) -> Iterator[Step]:
-    """The paper's loop, which yields after each iteration. It expects u and u_t to be near 1.
+    """Algorithm 1: activate, draw, label, and again. It yields after each iteration.
 
-    The last four arguments are where `solve` hands in what makes it fast and safe.
+    Distances are shares of the domain's sides, and the tolerances expect u and u_t to be near 1.
+    The last four arguments are where `solve` hands in what makes it fast and safe. By default the
+    loop starts afresh, revises nothing, and ends once the domain is covered.
     """
     step = start or first_step(problem, np.random.default_rng(seed))
     network, region, chains = step.network, step.region, step.chains
     for iteration in range(step.iteration + 1, iterations + 1):
         if done(region):
             return
-        rng = np.random.default_rng([seed, iteration])
+        rng = np.random.default_rng([seed, iteration])  # A resumed run then draws the same numbers.
         region = activate(region, active_radius, boundary_radius)
         chains = draw(problem, network, region, chains, rng)  # by default, fit_and_sample above
         region, counts = label(
@@ -184,7 +204,7 @@ def grow(
         yield Step(problem, network, region, chains, iteration, counts)
 
 
-# ---- Two ways in ----
+# ---- The method ends here. These two are the ways in for those who use it ----
 
 
 def solve(
@@ -228,7 +248,7 @@ def solve(
 
 def main(arguments: list[str] | None = None) -> int:
     """The command line. Returns the exit status."""
-    return cli.main(solve, arguments)
+    return cli.main(solve, grow, arguments)
 
 
 if __name__ == "__main__":

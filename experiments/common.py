@@ -15,7 +15,7 @@ from joblib import Parallel, delayed, parallel_config
 import bplpinn
 import pdes
 from pinnkit.base.parcels import packed
-from pinnkit.cli import compare
+from pinnkit.scores import compare
 
 Row = dict[str, Any]
 

@@ -11,7 +11,7 @@ import optuna
 
 import bplpinn
 import pdes
-from pinnkit.cli import relative_l2
+from pinnkit.scores import relative_l2
 
 PROBLEM: Any = pdes.convection(beta=30)
 

@@ -4,9 +4,9 @@ from threadpoolctl import threadpool_limits
 
 import bplpinn
 import pdes
-from pinnkit.cli import compare
 from pinnkit.prepare.setup import prepare, starting_point
 from pinnkit.presets import settings_for
+from pinnkit.scores import compare
 from pinnkit.train.model import Model
 
 # A whole run in a second or two.

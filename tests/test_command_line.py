@@ -14,8 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 import bplpinn
-from pinnkit import cli, plots
+from pinnkit import plots
 from pinnkit.files import folders
+from pinnkit.flags import SYSTEMS
 
 FLAGS = ["--system", "reaction", "--rho", "2"]
 FLAGS += [f"--{name.replace('_', '-')}={value}" for name, value in SMALL.items()]
@@ -101,7 +102,7 @@ def test_help_is_short_and_help_all_has_every_setting(capsys):
 def test_each_shape_gets_its_own_picture(system, panels):
     quick = ["--iterations=1", "--no-last-run", "--first-steps=2", "--no-withdraw", "--quiet"]
     assert bplpinn.main([*FLAGS[4:], *quick, f"--system={system}", "--out=here"]) == 3
-    solution, exact = bplpinn.load("here"), cli.SYSTEMS[system]().exact
+    solution, exact = bplpinn.load("here"), SYSTEMS[system]().exact
     figure = plots.overview(solution, exact)
     assert sum(bool(ax.get_title()) for ax in figure.axes) == panels
     assert plots.band(solution, 0.5, exact, Figure().add_subplot(), field="u").has_data()
