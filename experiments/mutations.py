@@ -10,12 +10,14 @@ ROOT = Path(__file__).parent.parent
 FAULTS = [  # a file, the right text, the wrong text, and the tests that should object
     ("hmc.py", "min(0.0, -error)", "min(0.0, error)", "test_hmc.py"),
     ("hmc.py", "=momentum + step_size / 2 * state.gradient", "=momentum", "test_hmc.py"),
-    ("bplpinn.py", " & near & ", " & ", "test_loop.py"),
-    ("bplpinn.py", "reliable & agreed", "agreed", "test_loop.py"),
-    ("bplpinn.py", "reliable & agreed", "reliable", "test_loop.py"),
-    ("bplpinn.py", "(not chains.stuck)", "True", "test_loop.py"),
-    ("bayes_pinn.py", "-g * args[i]", "g * args[i]", "test_bayes_pinn.py"),
-    ("pinnkit/taylor.py", "b[i] / max(a[i], 1)", "b[i]", "test_bayes_pinn.py"),
+    ("bplpinn.py", "labelled & near", "labelled", "test_bplpinn.py"),
+    ("bplpinn.py", "reliable & agreed", "agreed", "test_bplpinn.py"),
+    ("bplpinn.py", "reliable & agreed", "reliable", "test_bplpinn.py"),
+    ("bplpinn.py", "if chains.stuck:", "if False:", "test_bplpinn.py"),
+    ("pinnkit/train/speed.py", "-factor * rows[i]", "factor * rows[i]", "train/test_speed.py"),
+    ("pinnkit/train/series.py", "b[axis] / a[axis]", "b[axis]", "train/test_taylor.py"),
+    ("pinnkit/base/processes.py", "if jobs == 1:", "if False:", "train/test_workers.py"),
+    ("pinnkit/base/processes.py", 'backend="loky", ', "", "train/test_workers.py"),
 ]  # fmt: skip
 
 

@@ -1,3 +1,6 @@
+from dataclasses import replace
+from pathlib import Path
+
 import autograd.numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
@@ -51,6 +54,29 @@ def accuracy(solution, exact):
     """The relative error, and the share of points in the band."""
     mean, sd, truth = compare(solution, exact)
     return np.linalg.norm(mean - truth) / np.linalg.norm(truth), np.mean(abs(mean - truth) < 2 * sd)
+
+
+def half_labelled(region):
+    every_other = np.arange(len(region.labels))[:, None] % 2 * np.ones(region.labels.shape)
+    return replace(region.everywhere(), labels=np.where(every_other, 0.3, np.nan))
+
+
+T = np.random.default_rng(1).uniform(0, 3, 15).repeat(2)  # unsorted, with repeats
+
+NOISE = np.random.default_rng(0).normal(0, 0.03, 30)
+
+
+def decay(residual, unknowns, noise=0.03, initial=1, u=None, **settings):
+    data = pdes.Measurements(t=T, u=np.exp(-T) + NOISE if u is None else u, noise=noise)
+    problem = pdes.Problem(residual, initial, t=(0, 3), unknowns=unknowns, measurements=data)
+    return solve(problem, **{"last_draws": 300, "collocation_points": 60, "width": 6} | settings)
+
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def normal(q):
+    return -np.sum(q * q) / 2
 
 
 @pytest.fixture(scope="session")

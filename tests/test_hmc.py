@@ -1,8 +1,10 @@
+import shutil
+import subprocess
+import sys
+
 import autograd.numpy as np
 import pytest
-from autograd.extend import defvjp, primitive
-from autograd.numpy import tanh
-from joblib import parallel_config
+from conftest import normal
 from scipy.signal import lfilter
 
 import hmc
@@ -15,10 +17,6 @@ MEAN = np.array([1.0, -2.0])
 
 def gaussian(q):
     return -np.sum((q - MEAN) * (PRECISION @ (q - MEAN))) / 2
-
-
-def normal(q):
-    return -np.sum(q * q) / 2
 
 
 def quartic(q):
@@ -95,45 +93,14 @@ def test_a_hole_in_the_density_is_counted_and_avoided(sampler, hole):
     assert run.draws.mean() == pytest.approx(np.sqrt(2 / np.pi), abs=0.17)
 
 
-def test_nuts_stops_at_its_last_doubling_if_it_never_turns():
-    options = dict(sampler="nuts", doublings=3, step_size=1e-4, mass=1)
-    assert hmc.sample(normal, np.zeros(5), 10, 0, 1, **options).gradients == [1 + 10 * 7]
-
-
 def test_a_seed_fixes_the_draws_whatever_the_jobs():
     one, two = (hmc.sample(lambda q: -np.sum(q**2), [0], 20, 20, 2, jobs=n).draws for n in (1, 2))
     assert np.array_equal(one, two) and not np.array_equal(one[0], one[1])
 
 
-def test_nuts_draws_on_a_normal_are_better_than_independent():
-    """Choosing evenly along the trajectory gives only about half an independent draw each."""
-    run = hmc.sample(normal, np.zeros(20), 500, 150, 2, sampler="nuts", mass=1)
-    assert np.median(hmc.ess(run.draws)) > 1000
-
-
-def test_nuts_sees_a_turn_that_hides_between_two_halves():
-    """With this step, 16 states go once round a normal's orbit, and the ends alone show no turn."""
-    options = dict(sampler="nuts", step_size=0.42, jitter=0, mass=1)
-    start = np.random.default_rng(0).normal(size=200)
-    assert hmc.sample(normal, start, 30, 0, 1, **options).gradients[0] < 30 * 16
-
-
 def test_a_stuck_chain_gets_a_warning():
     with pytest.warns(UserWarning, match="stuck"):
         assert hmc.sample(normal, [1.0], 20, 0, 1, step_size=5, steps=1, mass=1, jitter=0).stuck
-
-
-@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
-def test_bare_and_home_made_autograd_functions_reach_the_workers(backend):
-    cube = primitive(lambda q: q**3)
-    defvjp(cube, lambda _, q: lambda g: 3 * g * q**2)
-
-    def density(q):
-        return -np.sum(q * q + tanh(q) + tanh(cube(q)) / 9)
-
-    with parallel_config(backend=backend):
-        one, two = (hmc.sample(density, [0], 10, 10, 2, steps=2, jobs=n).draws for n in (1, 2))
-    assert np.array_equal(one, two)
 
 
 def autoregressive(rho, shift=0.0):
@@ -157,21 +124,18 @@ def test_stuck_chains_do_not_look_mixed():
     assert hmc.rhat(stuck) == np.inf and hmc.ess(stuck) == 0
 
 
-@pytest.mark.parametrize(
-    "change, cause",
-    [
-        ({"chains": 0}, "chains"),
-        ({"draws": 2.5}, "draws"),
-        ({"sampler": "gibbs"}, "sampler"),
-        ({"target": 1}, "target"),
-        ({"step_size": -1}, "step_size"),
-        ({"mass": [1, -1]}, "positive"),
-        ({"mass": [[1, 2], [2, 1]]}, "positive definite"),
-        ({"mass": [1, 1, 1]}, "shape"),
-        ({"start": [np.nan, 0]}, "not finite"),
-        ({"log_density": lambda q: -(q**2)}, "one number"),
-    ],
-)
-def test_bad_arguments_are_named(change, cause):
-    with pytest.raises(ValueError, match=cause):
-        hmc.sample(**{"log_density": normal, "start": [0, 0]} | change)
+def test_the_file_runs_when_it_is_copied_alone(tmp_path):
+    shutil.copy(hmc.__file__, tmp_path)
+    script = """
+import sys
+sys.modules.update(pinnkit=None, joblib=None, cloudpickle=None)  # Importing these now fails.
+import hmc
+run = hmc.sample(lambda q: -(q[0] - 3) ** 2 / 2, [0], 300, 100, 2, steps=3)
+print(run.draws.mean(), run.draws.std(), hmc.rhat(run.draws)[0])
+hmc.sample(lambda q: -q[0] ** 2, [0], sampler="nuts")
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert [float(word) for word in done.stdout.split()] == pytest.approx([3, 1, 1], abs=0.15)
+    assert "without pinnkit" in done.stderr

@@ -3,12 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from conftest import rod
-from joblib import Parallel, delayed
 
 import pdes
-from bayes_pinn import initial_values
+from pinnkit.base.processes import in_parallel
 
-SYSTEMS = [
+ON_AN_INTERVAL = [
     pdes.reaction(7),
     pdes.diffusion(10),
     pdes.reaction_diffusion(4, 3),
@@ -18,7 +17,7 @@ SYSTEMS = [
 ]
 
 
-@pytest.mark.parametrize("problem", SYSTEMS, ids=lambda p: p.name)
+@pytest.mark.parametrize("problem", ON_AN_INTERVAL, ids=lambda p: p.name)
 def test_the_reference_meets_the_equation_and_its_conditions(problem):
     rng, u, h = np.random.default_rng(0), problem.exact, 2e-5
     x = rng.uniform(problem.x[0] + h, problem.x[1] - h, 200)
@@ -45,8 +44,18 @@ def test_reaction_diffusion_matches_independent_solvers(d, values):
     assert pdes.reaction_diffusion(d).exact(x, t) == pytest.approx(values, abs=2e-6)
 
 
-def test_every_system_can_be_sent_to_a_worker():
-    assert Parallel(2)(delayed(getattr)(p, "name") for p in SYSTEMS) == [p.name for p in SYSTEMS]
+@pytest.mark.parametrize("name", sorted(set(pdes.__all__) - {"Measurements", "Problem"}))
+def test_every_system_is_the_same_problem_in_a_worker(name):
+    def values(problem):
+        """Every condition, and the reference, at a few arbitrary arguments."""
+        numbers = np.linspace(0.1, 0.9, 5)
+        found = [c(dict.fromkeys(c.needs, numbers)) for c in problem.conditions]
+        exact = problem.exact if isinstance(problem.exact, dict) else {"u": problem.exact}
+        return np.array(found + [u(*[numbers] * len(problem.domain)) for u in exact.values()])
+
+    problem = getattr(pdes, name)()
+    (in_a_worker,) = in_parallel([lambda: values(problem)], jobs=2)
+    assert in_a_worker == pytest.approx(values(problem), rel=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -76,20 +85,6 @@ def test_the_reference_of_each_other_shape_meets_its_equations_and_start(problem
         assert abs(c(values)).max() < most * max(1, *(abs(v).max() for v in values.values()))
 
 
-def test_a_measured_profile_is_followed_smoothly_and_a_step_without_overshoot():
-    xs, grid = np.linspace(0, 1, 11), np.linspace(0, 1, 101)[:, None] * [1, 0]
-    smooth = initial_values(rod(initial=(list(xs), np.sin(np.pi * xs))), grid)[:, 0]
-    assert smooth == pytest.approx(np.sin(np.pi * grid[:, 0]), abs=3e-4)
-    step = initial_values(rod(initial=(xs, xs > 0.45)), grid)
-    assert (step.min(), step.max()) == pytest.approx((0, 1))
-
-
-def test_an_initial_function_on_a_rectangle_takes_its_axes_by_name_or_in_order():
-    for initial, value in ((lambda y, x: x - y, -1), (lambda y: y, 3), (lambda a, b: a - b, -1)):
-        plate = replace(pdes.heat_2d(), initial=initial)
-        assert initial_values(plate, np.array([[2.0, 3.0, 0.0]])) == value
-
-
 def test_a_ring_joins_every_derivative_below_the_equations_order():
     ring = rod(residual=lambda u_t, u_xxx: u_t + u_xxx, left=None, right=None, periodic=("u", "u"))
     assert [c.needs for c in ring.conditions[2:]] == [("u",), ("u_x",), ("u_xx",)]
@@ -103,15 +98,3 @@ def test_a_ring_joins_every_derivative_below_the_equations_order():
 def test_the_burgers_shock_has_its_published_slope():
     """Basdevant and others (1986): the slope at x = 0 peaks at -152.005, when pi t = 1.6037."""
     assert pdes.burgers().exact(1e-6, 1.6037 / np.pi) / 1e-6 == pytest.approx(-152.005, abs=0.001)
-
-
-def test_measurements_take_lists_arrays_and_single_numbers():
-    data = pdes.Measurements([0.1, 0.2], 0.5, np.array([[1], [2]]), noise=0.1)
-    assert np.array_equal([data.x, data.t, data.u], [[0.1, 0.2], [0.5, 0.5], [1, 2]])
-
-
-def test_measurements_take_pandas_columns_whatever_their_index():
-    table = pytest.importorskip("pandas").DataFrame({"x": [0.1, 0.2], "u": [3, 4]}, index=[9, 2])
-    assert list(pdes.Measurements(table.x, table.x, table.u, 0.1).u) == [3, 4]
-    with pytest.raises(ValueError, match="measurements' u"):
-        pdes.Measurements(table.x, table.x, table.u.astype("Int64").shift(), 0.1)

@@ -19,5 +19,7 @@ With which network, and at which points?
     network.py     a network that suits the problem's waves
     points.py      the first points
     limits.py      sizes that would exhaust memory
-measures.py holds a few small formulas that this stage and later ones share.
+And besides:
+    setup.py       all of this, in order
+    measures.py    a few small formulas that this stage and later ones share
 """

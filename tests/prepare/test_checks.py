@@ -7,7 +7,7 @@ import pytest
 import scipy.special
 from autograd.extend import defvjp, primitive
 from autograd.scipy import special
-from conftest import prepared, rod, solve
+from conftest import rod, solve
 from scipy import stats
 
 import bplpinn
@@ -175,66 +175,3 @@ def test_a_bad_system_or_plate_is_refused_with_its_cause(problem, change, cause)
 def test_an_unusual_but_sound_problem_reaches_training(change):
     with pytest.raises(InterruptedError):
         solve(rod(**change))
-
-
-@pytest.mark.parametrize(
-    "arguments, cause",
-    [
-        (([0, 1], [0, 1], [1, np.nan], 0.1), "u is NaN or infinite in row 1"),
-        (([0, 1, 2], [0, 1], [1, 2], 0.1), "2 of u but 3 of x"),
-        (([], [], [], 0.1), "empty"),
-        ((0, 0, 1, 0), "positive"),
-        ((0, 0, ["1,5"], 1), "real numbers"),
-        ((0, 0, [1j], 1), "real numbers"),
-    ],
-)
-def test_bad_measurements_are_refused(arguments, cause):
-    with pytest.raises(ValueError, match=cause):
-        pdes.Measurements(*arguments)
-
-
-@pytest.mark.parametrize(
-    "change, cause",
-    [
-        ({"iteratons": 3}, "did you mean 'iterations'"),
-        ({"method": "bayes"}, "one of bayes-pl"),
-        ({"chains": True}, "whole number"),
-        ({"sigma_pde": np.nan}, "positive"),
-        ({"target_acceptance": 1}, "below 1"),
-        ({"scaled": "no"}, "True or False"),
-        ({"jobs": 0}, "jobs"),
-        ({"max_seconds": -1}, "max_seconds"),
-        ({"resume": True}, "no run to resume"),
-        ({"collocation_points": 10**9}, "limit"),
-        ({"layers": 10**9}, "limit"),
-        ({"width": 200}, "limit.*width"),
-        ({"draws": 10**8}, "limit"),
-        ({"collocation_points": 150_000, "width": 40}, "limit"),
-    ],
-)
-def test_a_bad_setting_is_refused_with_its_cause(change, cause):
-    with pytest.raises(ValueError, match=cause):
-        solve(rod(), **change)
-
-
-@pytest.mark.parametrize(
-    "residual, left, right, lacking",
-    [
-        (lambda u_t, u_x: u_t + u_x, 1, 0, []),
-        (lambda u_t, u_x: u_t + u_x, 0, 1, ["left"]),
-        (lambda u_t, u_x: -u_t + u_x, 1, 0, ["right"]),
-        (lambda x, u_t, u_x: u_t + (x - 0.5) * u_x, 0, 0, []),
-        (lambda t, u_t, u_x: u_t + (t - 0.5) * u_x, 0, 0, ["left", "right"]),
-        (lambda u_t, u_xx: u_t - u_xx, 2, 0, ["right"]),
-        (lambda x, u_t, u_xx: u_t - x**2 * u_xx, 0, 1, []),
-        (lambda u_t, u_xxx: u_t + u_xxx, 1, 2, []),
-        (lambda u_t, u_xxx: u_t + u_xxx, 2, 1, ["right"]),
-        (lambda u_t, u_xxxx: u_t + u_xxxx, 1, 2, ["left"]),
-    ],
-)
-def test_each_end_needs_its_own_conditions(residual, left, right, lacking):
-    walls = [lambda u: u, lambda u_x: u_x]
-    messages = prepared(
-        rod(residual=residual, left=walls[:left], right=walls[:right])
-    ).doubts.faults
-    assert [message.split()[-1] for message in messages] == [f"{side}." for side in lacking]

@@ -1,20 +1,13 @@
 import io
 import json
-import shutil
-import time
 import tracemalloc
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import accuracy, rod, solve
+from conftest import FIXTURES, rod, solve
 
 import bplpinn
-import pdes
-from pinnkit.files import folders
-
-FIXTURES = Path(__file__).parent / "fixtures"
 
 
 def test_a_run_made_of_lambdas_comes_back_whole(solved, tmp_path):
@@ -45,15 +38,6 @@ def test_a_run_in_format_1_survives_being_saved_again(tmp_path):
         assert points == pytest.approx(archive["region.collocation"])
         assert new.draws["D"].shape == archive["ensemble.draws"].shape[:2]
         assert new.history == json.loads(archive["record"].item())["history"]
-
-
-def test_an_unfinished_run_in_format_1_is_resumed_if_the_problem_is_the_same(tmp_path):
-    shutil.copy(FIXTURES / "format-1-unfinished.npz", tmp_path / "run.npz")
-    with pytest.raises(ValueError, match="another problem"):
-        solve(rod(residual=lambda u_t, u_xx: u_t - 0.1001 * u_xx), out=tmp_path, resume=True)
-    run = solve(rod(), out=tmp_path, resume=True)
-    assert run.converged and accuracy(run, rod().exact)[0] < 2e-3
-    assert "candidates" not in run.history[0] and "candidates" in run.history[1]
 
 
 def test_a_run_in_format_2_still_opens():
@@ -95,20 +79,6 @@ def test_a_small_file_cannot_claim_much_memory(tmp_path):
     tracemalloc.stop()
 
 
-def test_max_seconds_ends_with_what_is_trusted_and_resumes_to_the_same(
-    solved, tmp_path, monkeypatch
-):
-    def run_out(_):
-        monkeypatch.setattr(time, "time", lambda: 1e18)
-
-    cut = solve(rod(), out=tmp_path, max_seconds=1000, callback=run_out)
-    monkeypatch.undo()
-    assert len(cut.history) == 1 and not (cut.finished or cut.converged)
-    assert "max_seconds" in cut.warnings[0] and 0.1 < cut.trusted_until < 0.5
-    assert cut.predict(0.5, 0.1)[0] == pytest.approx(rod().exact(0.5, 0.1), abs=2e-3)
-    assert np.array_equal(solve(rod(), out=tmp_path, resume=True).chains.draws, solved.chains.draws)
-
-
 def test_saving_never_overwrites_unasked(solved, tmp_path):
     path = tmp_path / "run.npz"
     path.write_text("earlier")
@@ -118,15 +88,6 @@ def test_saving_never_overwrites_unasked(solved, tmp_path):
     assert path.read_text() == "earlier"
     solved.save(path, overwrite=True)
     assert bplpinn.load(path).converged
-
-
-def test_a_failed_write_leaves_the_old_file(tmp_path):
-    path = tmp_path / "run.npz"
-    path.write_text("earlier")
-    with pytest.raises(KeyboardInterrupt), folders.atomic(path) as file:
-        file.write(b"half")
-        raise KeyboardInterrupt
-    assert path.read_text() == "earlier" and list(tmp_path.iterdir()) == [path]
 
 
 def test_truncated_foreign_and_newer_files_are_named(tmp_path):
@@ -146,40 +107,3 @@ def test_truncated_foreign_and_newer_files_are_named(tmp_path):
         spoil()
         with pytest.raises(ValueError, match=cause):
             bplpinn.load(path)
-
-
-def interrupted(out, after):
-    def interrupt(solution):
-        if len(solution.history) == after:
-            raise KeyboardInterrupt
-
-    with pytest.raises(KeyboardInterrupt):
-        solve(rod(), out=out, callback=interrupt)
-
-
-@pytest.mark.parametrize("when", ["early", "before the last run"])
-def test_a_resumed_run_ends_as_an_unbroken_one(solved, tmp_path, when):
-    interrupted(tmp_path, 1 if when == "early" else len(solved.history))
-    assert not bplpinn.load(tmp_path / "run.npz").converged
-    for _ in range(2):  # the second finds it finished
-        resumed = solve(rod(), out=tmp_path, resume=True)
-        assert np.array_equal(resumed.chains.draws, solved.chains.draws)
-        assert (resumed.history, resumed.gradients) == (solved.history, solved.gradients)
-
-
-def test_resuming_another_problem_or_other_settings_is_refused(tmp_path):
-    interrupted(tmp_path, 1)
-    before = (tmp_path / "run.npz").read_bytes()
-    for change in (
-        {"residual": lambda u_t, u_xx: u_t - 0.1001 * u_xx},
-        {"residual": lambda t, u_t, u_xx: u_t - 0.1 * u_xx - (t > 0.9)},
-        {"initial": lambda x: np.sin(2 * np.pi * x)},
-        {"right": lambda u, t: u - t},
-        {"t": (0, 2)},
-        {"measurements": pdes.Measurements(0.5, 0.5, 0.6, 0.1)},
-    ):
-        with pytest.raises(ValueError, match="another problem"):
-            solve(rod(**change), out=tmp_path, resume=True)
-    with pytest.raises(ValueError, match="seed was 0, not 1"):
-        solve(rod(), out=tmp_path, resume=True, seed=1)
-    assert (tmp_path / "run.npz").read_bytes() == before

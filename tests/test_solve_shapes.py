@@ -1,5 +1,3 @@
-"""No space, several fields, and a rectangle."""
-
 from dataclasses import replace
 
 import autograd.numpy as np

@@ -1,5 +1,3 @@
-"""What happens when a network tangles itself, the equation fails, or the front gets nowhere."""
-
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +8,7 @@ import bayes_pinn
 import bplpinn
 import pdes
 from bayes_pinn import Network
-from pinnkit.train import progress, recovery
+from pinnkit.train import recovery
 from pinnkit.train.loop import advance
 
 FLAT = rod(t=(0, 0.5))  # short enough that its clock is not stretched
@@ -70,24 +68,6 @@ def test_a_label_is_withdrawn_if_stale_or_after_the_equation_failed(label, failu
     assert revised.share == pytest.approx(kept, abs=0.011)
     assert len(added) == 5 * (failure < 1) and np.all(added > failure)
     assert revised.lengths == [0.5 if failure < 1 else 1]
-
-
-@pytest.mark.parametrize(
-    "shares, stops",
-    [
-        ([0.0] * 4, False),
-        ([0.0] * 5, True),
-        ([0.3] + [0.305] * 5, True),
-        (list(np.arange(20) / 100), False),
-        ([0.3] + [0.2] * 14, False),
-        ([0.3] + [0.2] * 15, True),
-        ([0.3] + [0.29, 0.02] * 6, False),
-        ([0.3] + [0.29, 0.02] * 6 + [0.29], True),
-        ([0.6, 0.3, 0.0, 0.1, 0.2, 0.3, 0.4, 0.55], False),
-    ],
-)
-def test_a_stalled_front_ends_the_run(shares, stops):
-    assert progress.stalled(shares) == stops
 
 
 def test_the_variance_test_relents_only_when_it_alone_has_halted_the_front():

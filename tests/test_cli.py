@@ -143,15 +143,3 @@ def test_a_stopped_run_leaves_no_workers_and_resumes_to_the_same_result(how):
     assert bplpinn.main([*flags, "--out=whole"]) == 0
     broken, whole = (bplpinn.load(f"{name}/run.npz").chains.draws for name in ("broken", "whole"))
     assert np.array_equal(broken, whole)
-
-
-def test_plots_take_and_return_labelled_axes(solved):
-    for plot in (
-        plots.prediction,
-        plots.deviation,
-        plots.points,
-        lambda s, ax: plots.error(s, lambda x, t: 0 * x, ax),
-        lambda s, ax: plots.band(s, 0.5, ax=ax),
-    ):
-        ax = Figure().add_subplot()
-        assert plot(solved, ax=ax) is ax and ax.has_data() and ax.get_xlabel() and ax.get_ylabel()

@@ -1,0 +1,47 @@
+import autograd.numpy as np
+import pytest
+from conftest import decay, rod, solve
+from scipy import stats
+
+import pdes
+from pinnkit.judge.unknowns import poor_emulator, unmixed_chains
+
+
+@pytest.mark.parametrize(
+    "residual, unknowns, noise, message",
+    [
+        (
+            lambda u, u_t, k, b: u_t + k * u + 1e-4 * b,
+            {"k": (1, 1), "b": (0, 1)},
+            0.03,
+            "nothing about b",
+        ),
+        (
+            lambda u, u_t, a, b: u_t + (a + b) * u,
+            {"a": (0, 1), "b": (1, 1)},
+            0.03,
+            "combination of a and b",
+        ),
+        (lambda u, u_t, c: u_t + c**2 * u, {"c": (0, 2)}, 0.03, "different modes for c"),
+        (lambda u, u_t, k: u_t + k * u, {"k": (1, 1)}, 0.005, "times their noise, so k"),
+        (lambda u_t, k: u_t + k, {"k": (1, 1), "s": stats.halfnorm()}, "s", "smooth pattern"),
+    ],
+)
+def test_each_way_for_data_to_fall_short_gets_its_own_warning(residual, unknowns, noise, message):
+    warnings = [text for text in decay(residual, unknowns, noise).warnings if "trusted" not in text]
+    assert len(warnings) == 1 and message in warnings[0]
+
+
+def test_chains_that_overlap_but_disagree_and_a_poor_emulator_are_faults():
+    z = np.random.default_rng(0).normal(size=(2, 200, 1))
+    apart = z + [[[0]], [[2]]]
+    assert not list(unmixed_chains(z, {"k": z[:, :, 0]})) + list(poor_emulator(["k"], 0.1))
+    assert "R-hat" in next(unmixed_chains(apart, {"k": apart[:, :, 0]})).message
+    assert "rough" in next(poor_emulator(["k"], 2.0)).message
+
+
+def test_readings_without_unknowns_are_checked_against_the_solution():
+    x, t = np.random.default_rng(0).random((2, 30))
+    for factor, converged in ((1, True), (1.3, False)):
+        data = pdes.Measurements(x, t, factor * rod().exact(x, t), 0.02)
+        assert solve(rod(measurements=data)).converged == converged

@@ -1,0 +1,87 @@
+import re
+from dataclasses import replace
+
+import autograd.numpy as np
+import pytest
+from conftest import prepared, rod, solve
+
+import pdes
+
+
+def layers(x):
+    return np.where(x < 0.4, 1.0, 0.25)
+
+
+@pytest.mark.parametrize(
+    "residual, warned",
+    [
+        (lambda x, u_t, u_xx: u_t - layers(x) * u_xx, True),
+        (lambda x, u_t, u_xx: 1e9 * u_t - 1e3 * layers(x) * u_xx, True),
+        (lambda x, u_t, u_xx: layers(x) * u_t - u_xx, False),
+        (lambda x, u_t, u_xx: u_t - u_xx - layers(x), False),
+        (lambda x, u_t, u_xx: u_t - (1 + x) * u_xx, False),
+    ],
+)
+def test_a_leading_coefficient_that_jumps_gets_a_warning(residual, warned):
+    assert (
+        bool(re.search("x = 0.4.*flux", " ".join(prepared(rod(residual=residual)).doubts.cautions)))
+        == warned
+    )
+
+
+def test_following_that_warning_gives_the_steady_flux_of_two_layers():
+    wall = rod(
+        fields=("u", "q"),
+        residual=[lambda u_t, q_x: u_t + q_x, lambda x, q, u_x: q + layers(x) * u_x],
+        initial={"u": lambda x: 1 - x},
+        t=(0, 3),
+        left=lambda u: u - 1,
+    )
+    flux = solve(wall, width=10).predict([0.2, 0.8], 3, field="q")[0]
+    # This small run's sd is 1%. With a continuous slope, the fluxes would be 1 and 0.25.
+    assert flux == pytest.approx([1 / (0.4 + 0.6 / 0.25)] * 2, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"residual": lambda u_t, u_xx: u_t + 1e-3 * u_xx},
+        {"residual": lambda x, u, u_t, u_x, u_xx: u_t + 0.02 * x**2 * u_xx + 0.05 * (x * u_x - u)},
+        {"residual": lambda u_tt, u_xx: u_tt + u_xx, "initial_rate": 0},
+        {"residual": lambda u_t, u_xxxx: u_t - u_xxxx},
+    ],
+)
+def test_an_ill_posed_problem_is_explained_and_not_trained(change):
+    with pytest.warns(UserWarning, match="ill-posed.*sign.*T - t"):
+        solution = solve(rod(**change))
+    assert not solution.converged and solution.gradients == 0 and "sign" in solution.warnings[0]
+
+
+def test_backward_diffusion_that_a_fourth_derivative_tames_is_well_posed():
+    flame = replace(
+        pdes.convection(), residual=lambda u_t, u_xx, u_xxxx: u_t + u_xx + 1e-4 * u_xxxx
+    )
+    assert prepared(flame).doubts.faults == []
+
+
+@pytest.mark.parametrize(
+    "residual, left, right, lacking",
+    [
+        (lambda u_t, u_x: u_t + u_x, 1, 0, []),
+        (lambda u_t, u_x: u_t + u_x, 0, 1, ["left"]),
+        (lambda u_t, u_x: -u_t + u_x, 1, 0, ["right"]),
+        (lambda x, u_t, u_x: u_t + (x - 0.5) * u_x, 0, 0, []),
+        (lambda t, u_t, u_x: u_t + (t - 0.5) * u_x, 0, 0, ["left", "right"]),
+        (lambda u_t, u_xx: u_t - u_xx, 2, 0, ["right"]),
+        (lambda x, u_t, u_xx: u_t - x**2 * u_xx, 0, 1, []),
+        (lambda u_t, u_xxx: u_t + u_xxx, 1, 2, []),
+        (lambda u_t, u_xxx: u_t + u_xxx, 2, 1, ["right"]),
+        (lambda u_t, u_xxxx: u_t + u_xxxx, 1, 2, ["left"]),
+    ],
+)
+def test_each_end_needs_its_own_conditions(residual, left, right, lacking):
+    walls = [lambda u: u, lambda u_x: u_x]
+    messages = prepared(
+        rod(residual=residual, left=walls[:left], right=walls[:right])
+    ).doubts.faults
+    assert [message.split()[-1] for message in messages] == [f"{side}." for side in lacking]

@@ -1,0 +1,101 @@
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from conftest import rod
+from scipy.spatial.distance import cdist
+
+import bayes_pinn
+import bplpinn
+import hmc
+import pdes
+from bayes_pinn import Network
+
+
+def test_the_kd_tree_equals_brute_force():
+    region = bayes_pinn.scatter(pdes.reaction(), np.random.default_rng(0), 150)
+    region = replace(region, labels=np.where(np.arange(150)[:, None] % 9, np.nan, 1.0))
+    known, extent = region.known()[0], np.array([2 * np.pi, 1])
+    table = cdist(region.points["interior"] / extent, known / extent)
+    distance, index = bplpinn.nearest(region.points["interior"], known, region.lengths)
+    assert distance == pytest.approx(table.min(axis=1))
+    assert np.array_equal(index, table.argmin(axis=1))
+    active = bplpinn.activate(region, 0.1, 0.15).active
+    assert np.array_equal(active["interior"], distance < 0.1) and not active["interior"].all()
+    outer = cdist(region.points["right"] / extent, known / extent).min(axis=1)
+    assert np.array_equal(active["right"], outer < 0.15)
+
+
+def labelled(
+    t=0.04,
+    slopes=(0.0, 0.1, 0.5),
+    bias=0.0,
+    acceptance=0.6,
+    active=True,
+    had=np.nan,
+    average=np.median,
+):
+    """One candidate at time t, u = 0 at the start, and draws u = slope * t + bias."""
+    region = bayes_pinn.scatter(rod(initial=0), np.random.default_rng(0), 1)
+    points, flags = (
+        {**region.points, "interior": np.array([[0.0, t]])},
+        {"interior": np.array([active])},
+    )
+    region = replace(region, points=points, active=flags, labels=np.array([[had]]))
+    draws = np.array([[[0.0, slope, bias] for slope in slopes]])
+    chains = hmc.Run(draws, np.array([acceptance]), *np.zeros((3, 1)))
+    region, counts = bplpinn.label(
+        Network((2, 1), lambda p: p), region, chains, 0.05, 1e-3, 2e-4, average
+    )
+    return region.labels[0, 0], list(counts.values())
+
+
+def test_a_point_that_passes_all_tests_gets_the_median_or_the_mean():
+    assert labelled() == (pytest.approx(0.004), [1, 0, 0])
+    assert labelled(average=np.mean)[0] == pytest.approx(0.008)
+
+
+@pytest.mark.parametrize(
+    "change, counts",
+    [
+        ({"t": 0.06}, [0, 0, 0]),
+        ({"t": 0.05}, [0, 0, 0]),
+        ({"bias": 0.0011}, [1, 1, 0]),
+        ({"bias": -0.0011}, [1, 1, 0]),
+        ({"slopes": (-0.5, 0.5)}, [1, 0, 1]),
+        ({"acceptance": 0.0}, [0, 0, 0]),
+        ({"slopes": (0.1, 0.1)}, [0, 0, 0]),
+        ({"active": False}, [0, 0, 0]),
+    ],
+    ids=["far", "at the radius", "too high", "too low", "disagreed", "stuck", "frozen", "inactive"],
+)
+def test_each_reason_alone_vetoes_a_label(change, counts):
+    label, found = labelled(**change)
+    assert np.isnan(label) and found == counts
+
+
+def test_a_label_is_fixed_once_set():
+    assert labelled(had=0.0085)[0] == 0.0085
+
+
+def test_grow_solves_reaction_and_its_variance_test_refuses_points():
+    problem, (x, t) = pdes.reaction(5), np.random.default_rng(0).random((2, 1000)) * [[6], [1]]
+    steps = list(bplpinn.grow(problem, seed=0))
+    (mean, sd), truth = steps[-1].predict(x, t), problem.exact(x, t)
+    assert np.linalg.norm(mean - truth) < 5e-3 * np.linalg.norm(truth) and sd.shape == (1000,)
+    assert steps[-1].region.covered and sum(step.counts["disagreed"] for step in steps) > 0
+
+
+def test_grow_runs_nothing_from_pinnkit_but_its_base():
+    files = set()
+    sys.setprofile(lambda frame, *_: files.add(frame.f_code.co_filename))
+    try:
+        spring = pdes.Problem(lambda u, u_tt: u_tt + u, 1, t=(0, 1), initial_rate=0)
+        mean, _ = next(bplpinn.grow(spring)).predict(t=0.1)
+    finally:
+        sys.setprofile(None)
+    assert mean == pytest.approx(np.cos(0.1), abs=1e-3)
+    folders = {Path(name).parent.name for name in files if "pinnkit" in Path(name).parts}
+    assert hmc.__file__ in files and folders == {"base"}

@@ -1,0 +1,26 @@
+import re
+from pathlib import Path
+
+import autograd.numpy as np
+import pytest
+from conftest import SMALL, prepared
+
+import bplpinn
+import pdes
+
+
+def test_the_examples_in_the_manual_run(monkeypatch):
+    real, names = bplpinn.solve, {}
+    monkeypatch.setattr(
+        bplpinn,
+        "solve",
+        lambda problem: real(problem, **SMALL | {"last_draws": 200} if problem.unknowns else SMALL),
+    )
+    for page in ("own-problem.md", "unknowns.md"):
+        text = (Path(__file__).parent.parent / "docs" / page).read_text(encoding="utf-8")
+        exec("\n".join(re.findall(r"```python\n(.*?)```", text, flags=re.DOTALL)), names)
+    for problem in (value for value in names.values() if isinstance(value, pdes.Problem)):
+        assert prepared(problem).doubts.cautions + prepared(problem).doubts.faults == []
+    assert names["solution"].converged and names["fit"].converged
+    assert names["mean"] == pytest.approx(293 + 80 * np.exp(-1.1e-4 * 4 * np.pi**2 * 300), abs=0.05)
+    assert names["fit"].draws["D"].mean() == pytest.approx(1.1e-4, rel=0.05)

@@ -1,0 +1,23 @@
+from conftest import rod
+
+import pdes
+from bayes_pinn import Network
+from pinnkit.presets import settings_for
+from pinnkit.settings import Settings
+
+
+def test_the_paper_preset_is_the_papers():
+    s = settings_for(pdes.diffusion(10), preset="paper")
+    assert Network((2, *[s.width] * s.layers, 1), abs).size == 7851
+    assert (s.initial_points, s.collocation_points, s.boundary_points) == (256, 1000, 100)
+    assert (s.sigma_prior, s.sigma_initial, s.sigma_boundary) == (5, 1e-3, 1e-3)
+    assert (s.sigma_label, s.sigma_pde, s.label_variance) == (5e-3, 1e-2, 2e-4)
+    assert (s.active_radius, s.label_radius, s.label_tolerance) == (0.1, 0.05, 1e-3)
+    assert (s.chains, s.warmup, s.draws, s.leapfrog_steps) == (2, 100, 100, 128)
+    assert (s.iterations, s.first_steps, s.steps, s.optimizer) == (100, 40_000, 0, "adam")
+    s = settings_for(pdes.reaction(), preset="paper", method="ensemble-pl")
+    assert (s.iterations, s.chains, s.first_steps, s.steps) == (60, 5, 5000, 5000)
+
+
+def test_the_fast_preset_ignores_the_problems_name():
+    assert settings_for(pdes.diffusion(10)) == settings_for(rod()) == Settings()

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from conftest import accuracy, rod, solve
+
+from pinnkit.settings import METHODS
+from pinnkit.train import speed
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_each_method_solves_a_small_problem_and_only_pl_counts_labels(method, monkeypatch):
+    counted, real = [], speed.posterior_in_batches
+
+    def spy(*arguments):
+        posterior = real(*arguments)
+        counted.append(len(posterior.terms[0].sigma) > 1)
+        return posterior
+
+    monkeypatch.setattr("pinnkit.train.model.posterior_in_batches", spy)
+    solution = solve(rod(), method=method)
+    assert solution.converged and solution.warnings == []
+    assert accuracy(solution, rod().exact)[0] < 2e-3
+    assert any(counted) == (method in ("bayes-pl", "ensemble-pl"))
+    assert not counted[-1]  # the error bars never rest on labels
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"sampler": "nuts", "warmup": 4, "draws": 3, "last_run": False, "iterations": 1},
+        {"derivatives": "nested", "last_run": False, "iterations": 1},
+        {"method": "pinn", "optimizer": "adam", "first_steps": 700, "learning_rate": 0.02},
+        {"method": "pinn", "optimizer": "adam+lbfgs", "first_steps": 50, "lbfgs_steps": 300},
+    ],
+    ids=["nuts", "nested", "adam", "lbfgs"],
+)
+def test_each_alternative_fits_the_early_solution(change):
+    x = np.linspace(0, 1, 9)
+    assert solve(rod(), **change).predict(x, 0.2)[0] == pytest.approx(rod().exact(x, 0.2), abs=0.05)
+
+
+def test_the_band_holds_the_truth(solved):
+    x, t = np.random.default_rng(0).random((2, 1000))
+    (mean, sd), truth = solved.predict(x, t), rod().exact(x, t)
+    assert np.mean(abs(mean - truth) < 2 * sd) > 0.9 and sd.max() < 5e-3
+
+
+def test_a_band_without_the_last_run_comes_with_a_warning():
+    solution = solve(rod(), last_run=False)
+    assert solution.converged
+    assert len(solution.warnings) == 1 and "often too small" in solution.warnings[0]
+
+
+def test_a_seed_fixes_the_result_whatever_the_jobs_and_the_truth(solved):
+    def unseen(x, t):
+        raise AssertionError("the solver looked at the true solution")
+
+    again = solve(rod(exact=unseen), jobs=2)
+    assert np.array_equal(again.chains.draws, solved.chains.draws)
+    assert not np.array_equal(solve(rod(), seed=1).chains.draws, solved.chains.draws)

@@ -1,0 +1,67 @@
+from dataclasses import replace
+
+import autograd.numpy as np
+import pytest
+from autograd import grad
+from conftest import beginning, half_labelled, rod
+from scipy import stats
+
+import pdes
+
+EVERYTHING = rod(
+    residual=lambda x, t, u, u_tt, u_x, u_xx, D: (
+        u_tt - np.where(x < 0.5, D, 2 * D) * u_xx + u * u_x
+    ),
+    initial=lambda x, A: A * np.sin(x),
+    initial_rate=1,
+    left=[lambda u: u, lambda u_x, D: u_x - D],
+    right=lambda t, u, u_x: u_x + t * u,
+    unknowns={"D": stats.lognorm(0.5), "A": (1, 2)},
+    measurements=pdes.Measurements([0.2, 0.7], [0.1, 0.9], [0.3, 0.1], [0.1, 0.2]),
+)
+FEW = dict(collocation_points=7, initial_points=4, boundary_points=3, width=3)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("route", ["taylor", "nested"])
+@pytest.mark.parametrize("problem", [pdes.schroedinger(), EVERYTHING], ids=["ring", "walls"])
+def test_the_jacobian_and_gradient_equal_finite_differences(problem, route):
+    """EVERYTHING has an unknown inside np.where, whose gradient autograd alone gets wrong."""
+    model, region, theta = beginning(problem, derivatives=route, **FEW)
+    theta = np.random.default_rng(0).normal(0, 0.5, theta.size)
+    posterior = model.posterior(half_labelled(region), theta, labels=True)
+    for function, ours in (
+        (posterior.residuals, posterior.jacobian(theta).T),
+        (posterior.log_density, grad(posterior.log_density)(theta)),
+    ):
+        steps = 1e-6 * np.eye(theta.size)
+        differences = np.array([function(theta + h) - function(theta - h) for h in steps]) / 2e-6
+        assert abs(ours - differences).max() < 1e-5 * abs(differences).max()
+
+
+def test_the_energy_is_the_papers_sum_of_squares():
+    sigmas = dict(sigma_initial=1e-3, sigma_boundary=1e-3, sigma_pde=1e-2)
+    model, region, theta = beginning(
+        pdes.reaction(5), preset="paper", precision="float64", **FEW, **sigmas
+    )
+    region, theta = half_labelled(region), 0.5 * np.eye(theta.size)[-1]  # u = 0.5 everywhere
+    initial = np.sum((0.5 - pdes.bump(np.linspace(0, 2 * np.pi, 4))) ** 2)
+    squares = initial / 1e-6 + 7 * 1.25**2 / 1e-4 + 0.5**2 / 25
+    for labels, more in ((False, 0), (True, 3 * 0.2**2 / 25e-6)):
+        energy = -model.posterior(region, theta, labels=labels).log_density(theta)
+        assert energy == pytest.approx((squares + more) / 2, rel=1e-12)
+    assert -model.loss(region, labels=False).log_density(theta) == pytest.approx(
+        initial / 4 + 1.25**2
+    )
+
+
+def test_an_ensembles_loss_weights_the_equation_by_its_active_share():
+    model, region, theta = beginning(pdes.reaction(5), preset="paper", method="ensemble-pl", **FEW)
+    theta = 0.5 * np.eye(theta.size)[-1]
+    none, three = (
+        model.loss(
+            replace(region, active={**region.active, "interior": np.arange(7) < n}), labels=True
+        )
+        for n in (0, 3)
+    )
+    assert none.log_density(theta) - three.log_density(theta) == pytest.approx(3 / 7 * 1.25**2)
