@@ -1,14 +1,21 @@
 """A Bayesian physics-informed network: a network u(x, t), and a posterior over its weights.
 
 The network is a function with adjustable numbers, its *weights*. The *posterior* p says how likely
-each choice of them is. List every residual at every point where it is enforced, each divided by how
-far it may stray, in one vector r. Add a *prior* belief that weights are small. Then the *energy*
+each choice of them is, and is a product of two parts.
 
-    -log p(weights) = |r|² / 2 + |weights / sigma_prior|² / 2
+- The *likelihood*: each residual, at each point where it is enforced, should be a normal random
+  number around 0, with some standard deviation sigma. Divide each by its sigma, and list them all
+  in one vector r. Their densities then multiply to exp(-|r|² / 2), times a constant.
+- The *prior*: each weight is normal around 0 too, with standard deviation sigma_prior.
 
-is a sum of squares. With J = dr / dweights, and J' its transpose, the energy's *curvature*, or
-matrix of second derivatives, is nearly J'J + 1 / sigma_prior². `fit` steers by that to a *mode*, a
-peak of p. `sample` then walks around the mode, and gives a *chain* of random *draws* of weights.
+So the *energy*, -log p, is a sum of squares:
+
+    energy = |r|² / 2 + |weights / sigma_prior|² / 2.
+
+Let J = dr / dweights, J' its transpose, and I the identity. If r were linear in the weights, the
+energy's *curvature*, its matrix of second derivatives, would be J'J + I / sigma_prior². `fit`
+steers by that towards a *mode*, where the energy is least and p has a peak. `sample` then walks
+about there, and gives a *chain* of random *draws* of the weights.
 
 Points are shaped (n, axes), and values (n, fields). Notebooks 1 to 3 take all this more slowly.
 After this file, read hmc.py.
@@ -42,7 +49,10 @@ LAST_LAYER_SHRINK = 10  # A small last layer starts u near 0, with no false feat
 
 @dataclass(frozen=True)
 class Network:
-    """Layers that each take tanh(signal @ matrix + bias). The weights, one vector, live apart."""
+    """Each layer takes signal @ matrix + bias, and each but the last takes tanh of that.
+
+    One entry of a layer's signal is a *unit*. The weights, all in one vector, are kept apart.
+    """
 
     sizes: tuple[int, ...]  # of the layers, from the inputs to the fields
     inputs: Callable[[Array], Array]  # turns points into numbers from about -1 to 1
@@ -120,8 +130,10 @@ def slope(function: Function, axis: int) -> Function:
     def derivative(points: Array) -> Array:
         direction = np.zeros(points.shape)
         direction[:, axis] = 1
-        # autograd applies the chain rule to each operation, for the exact rate along `direction`.
-        _, rate = make_jvp(function)(points)(direction)
+        # autograd applies the chain rule to each operation, for the exact rate along a direction.
+        # It calls that a "jvp", a Jacobian-vector product.
+        value_and_rate_along = make_jvp(function)(points)
+        _, rate = value_and_rate_along(direction)
         return rate
 
     return derivative
@@ -151,7 +163,7 @@ def by_autograd(problem: Problem, network: Network, points: Array, names: set[st
 
 # ---- The points ----
 
-COVERED = 0.95  # This share of labels is enough, since a few points may never pass the tests.
+COVERED = 0.95  # Trusting this share of the points is enough, since a few may never earn it.
 GOLDEN_RATIO = (np.sqrt(5) - 1) / 2  # Steps of this size around a circle never bunch up.
 
 
@@ -191,7 +203,7 @@ class Region:
         return points, values
 
     def everywhere(self) -> "Region":
-        """The same region with every point active, as in an ordinary PINN."""
+        """The same region with every point active, as in an ordinary physics-informed network."""
         active = {place: np.full(len(points), True) for place, points in self.points.items()}
         return replace(self, active=active)
 
@@ -243,13 +255,17 @@ def on_a_face(n: int, axes: list[str], fixed_axis: str, value: float) -> Array:
 
 @dataclass(frozen=True)
 class Sigmas:
-    """How far each kind of residual may stray from zero. The paper's first three are looser."""
+    """How far each kind of residual may stray from zero, if u is near 1.
 
-    initial: float = 1e-4
+    The first three set the error, so they are about as small as our network can meet. The paper
+    has 1e-3, 1e-3 and 1e-2 for them, and the same last two.
+    """
+
+    initial: float = 1e-4  # the tightest, since all that follows is built on the start
     boundary: float = 3e-4
-    pde: float = 2e-3
-    label: float = 5e-3
-    prior: float = 5.0
+    pde: float = 2e-3  # looser, since a derivative is harder to match than a value
+    label: float = 5e-3  # looser still, since a label is only a prediction
+    prior: float = 5.0  # wide enough for a tanh to be steep
 
 
 @dataclass(frozen=True)
@@ -347,17 +363,17 @@ def term_at(
     """
     conditions = conditions_at(problem, place)
     sigma = {"interior": sigmas.pde, "initial": sigmas.initial}.get(place, sigmas.boundary)
-    rows = [(condition, np.full(len(chosen), sigma)) for condition in conditions]
+    demands = [(condition, np.full(len(chosen), sigma)) for condition in conditions]
 
-    labels_count = sigmas.label < np.inf  # An infinite sigma gives the paper's No-PL mode.
-    if place == "interior" and labels_count and region.labelled.any():
+    use_labels = sigmas.label < np.inf  # Leaving them out is the paper's "No-PL" mode.
+    if place == "interior" and use_labels and region.labelled.any():
         for i, field in enumerate(problem.fields):
-            rows.append(equals(field, region.labels[chosen, i], sigmas.label))
+            demands.append(equals(field, region.labels[chosen, i], sigmas.label))
 
     sides = [region.points[place][chosen]]
     if conditions[0].periodic:
         sides.append(region.points[OPPOSITE[place]][chosen])
-    return term_of(problem, network, place, sides, rows, derivatives)
+    return term_of(problem, network, place, sides, demands, derivatives)
 
 
 def equals(field: str, targets: Array, sigma: Any) -> tuple[Condition, Array]:
@@ -372,16 +388,16 @@ def term_of(
     network: Network,
     place: str,
     sides: list[Array],
-    rows: Sequence[tuple[Condition, Any]],
+    demands: Sequence[tuple[Condition, Any]],
     derivatives: Function,
 ) -> Term:
-    """A term from pairs of a condition and its sigmas: the residuals (3c) and (3d).
+    """The residuals (3c) and (3d), as a term. Each demand is a condition with its sigmas.
 
     `sides` holds the points. For periodic conditions it also holds the points opposite to them,
     and the residual is the difference between the two.
     """
-    conditions = [condition for condition, _ in rows]
-    sigmas = np.array([sigma for _, sigma in rows])
+    conditions = [condition for condition, _ in demands]
+    sigma = np.array([sigma for _, sigma in demands])
     names = {name for condition in conditions for name in condition.needs}
     values_on = [derivatives(problem, network, points, names) for points in sides]
 
@@ -392,7 +408,7 @@ def term_of(
         opposite = values_on[1](weights)
         return [condition(here) - condition(opposite) for condition in conditions]
 
-    return Term(place, sides[0], residuals, sigmas)
+    return Term(place, sides[0], residuals, sigma)
 
 
 # ---- Finding a mode ----
@@ -410,7 +426,9 @@ def fit(
 ) -> tuple[Array, int]:
     """Lower the energy, towards a mode. Returns the weights, and the steps that it took.
 
-    It stops once the mean of r² is below `enough`, or the last `patience` steps have hardly helped.
+    It stops if the last `patience` steps have hardly helped, or once the mean of r² is below
+    `enough`. By default that is short of the mode: the residuals are then within their sigmas, and
+    a closer fit would be lost in the scatter of the draws.
     """
     energies = [-posterior.log_density(weights)]
     damping = FIRST_DAMPING * energies[0]
@@ -434,7 +452,7 @@ def levenberg_marquardt(
 ) -> tuple[Array, float, float]:
     """One step downhill. Returns the new weights, their energy, and the next step's damping.
 
-        (J'J + 1 / sigma_prior² + damping) step = -gradient
+        (J'J + I / sigma_prior² + damping I) step = -gradient
 
     With no damping, this goes to where the energy would be least if r were linear in the weights.
     Damping shortens the step, so raise it until the step goes downhill.
@@ -461,7 +479,7 @@ def damped_step(
     matrix = curvature + np.diag(prior + damping)
     try:  # Cholesky's method factors a symmetric matrix, to solve equations with.
         factor = linalg.cho_factor(matrix, lower=True, check_finite=False)
-    except linalg.LinAlgError:  # With too little damping, the matrix can be singular.
+    except linalg.LinAlgError:  # With too little damping, rounding can make that fail.
         return start, np.inf
 
     weights = start
@@ -485,11 +503,14 @@ MASS_FLOOR = 3  # times |J|, for the reason below; the factor itself was found b
 
 
 def mass_matrix(posterior: Posterior, weights: Array) -> Array:
-    """The mass for HMC, which hmc.py explains: the posterior's curvature, with a floor under it.
+    """The sampler's mass: the posterior's curvature, plus a floor. Read hmc.py first for this one.
 
-    With the curvature alone, the weights would race straight along flat valleys, which bend. Going
-    a distance h then adds about |J| h² to the residuals, and that must stay near 1. A mass m gives
-    h² near 1 / m, hence a floor of about |J|, which is the root of the sum of J's squares.
+    The sampler steps about h = 1 / sqrt(mass) along each direction, so the curvature makes it take
+    short steps where the energy rises steeply. But along the floor of a valley J is 0, the mass
+    would be tiny, and the steps long. Valleys bend, so r still changes there, by about r'' h².
+
+    A network's second derivatives r'' are of about the size of its first, |J|, the root of the sum
+    of J's squares. To keep that change near 1 we need |J| h² near 1, and so a mass of at least |J|.
     """
     jacobian = posterior.jacobian(weights)
     identity = np.eye(weights.size)

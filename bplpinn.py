@@ -7,8 +7,8 @@ from the posterior, and trust a new point once the draws agree there. `grow` is 
 
     python bplpinn.py --system reaction --plain
 
-Without --plain, `solve` runs the same loop, with pinnkit/ around it for speed and safety. Only
-`solve` and `main`, at the end, call on that.
+Without --plain, `solve` runs the same loop, with pinnkit/ around it for speed and safety. Up to
+`solve`, this file uses nothing from there but two helpers that read the arguments of `predict`.
 """
 
 import sys
@@ -89,7 +89,8 @@ def nearest(points: Array, among: Array, lengths: ArrayLike) -> tuple[Array, Arr
 def activate(region: Region, radius: float, boundary_radius: float) -> Region:
     """A point is active, and its conditions are enforced, if a known point is close by.
 
-    The boundary's radius is the larger, since what flows in there decides the points beside it.
+    The boundary's radius is the larger, so that it is enforced a little ahead of the interior. The
+    equation alone cannot fix u beside a boundary whose condition is not yet active.
     """
     known, _ = region.known()
     active = {}
@@ -102,12 +103,17 @@ def activate(region: Region, radius: float, boundary_radius: float) -> Region:
 def fit_and_sample(
     problem: Problem, network: Network, region: Region, chains: hmc.Run, rng: Generator
 ) -> hmc.Run:
-    """Each chain goes on from its last draw: up to a mode of the new posterior, then around it."""
+    """Each chain goes on from its last draw: it is fitted to the new posterior, and then samples.
+
+    These chains are short and never meet, so they would fail hmc.py's R-hat by far. They need not
+    pass it: each explores around its own fit, and most of the draws' variance is the difference
+    between the fits. That is large where the active points leave u open, as `label` needs.
+    """
     posterior = bayes_pinn.posterior_of(problem, network, region)
     runs = []
     for weights in chains.draws[:, -1]:
-        mode, _ = bayes_pinn.fit(posterior, weights)
-        runs.append(bayes_pinn.sample(posterior, mode, rng))
+        fitted, _ = bayes_pinn.fit(posterior, weights)
+        runs.append(bayes_pinn.sample(posterior, fitted, rng))
     return hmc.Run.of(runs)
 
 
@@ -186,8 +192,10 @@ def grow(
     """Algorithm 1: activate, draw, label, and again. It yields after each iteration.
 
     Distances are shares of the domain's sides, and the tolerances expect u and u_t to be near 1.
-    The last four arguments are where `solve` hands in what makes it fast and safe. By default the
-    loop starts afresh, revises nothing, and ends once the domain is covered.
+    The radii are longer than the paper's, and the variance smaller, so agreement sets the pace.
+
+    The last four arguments are where `solve` hands in what makes it fast and safe. Its `revise`
+    adds points, and takes back labels that prove wrong.
     """
     step = start or first_step(problem, np.random.default_rng(seed))
     network, region, chains = step.network, step.region, step.chains

@@ -1,13 +1,16 @@
 """Hamiltonian Monte Carlo (HMC): random draws from any density whose logarithm has a gradient.
 
 Think of the position q as a puck on the landscape -log density. Give it a random momentum p, normal
-with covariance M, and let it slide in the way that conserves the energy
+with covariance M, its *mass*. Let it slide in the way that conserves its total energy
 
     H(q, p) = -log density(q) + p' M^-1 p / 2,
 
-where p' is p transposed. The leapfrog follows that path almost exactly. Accepting its end with a
-chance that depends on the change in H (the Metropolis test) removes what error is left. Repeating
-this gives a *chain* of draws, and comparing several chains shows whether they can be believed.
+where p' is p transposed. Why does that give draws? exp(-H) is the density of q times that of p, and
+sliding changes neither H nor volumes. So a q and a p that were fair draws stay fair as they move.
+
+The leapfrog follows that path almost exactly. Accepting its end with a chance that depends on the
+change in H (the Metropolis test) removes what error is left. Repeating this gives a *chain* of
+draws, and comparing several chains shows whether they can be believed.
 
 Notebook 2 builds this step by step. This file can be copied and used alone. After it, read
 bplpinn.py.
@@ -25,7 +28,7 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 from scipy import linalg
 
-try:  # Checks on arguments, NUTS and worker processes are extras, and no part of the lesson.
+try:  # Checks on arguments, a second sampler and worker processes are no part of the lesson.
     from pinnkit.base import nuts, processes, sampler_checks
 
     ALONE = False
@@ -170,6 +173,7 @@ class DualAveraging:
         """Note one trajectory's acceptance, and return the step size to try next."""
         self.count += 1
         self.shortfall += self.target - acceptance
+        # The mean shortfall, times a factor that grows: it settles only if that mean goes to 0.
         shift = np.sqrt(self.count) / GAMMA * self.shortfall / (self.count + T0)
         log_step = np.log(self.guess) - shift
         weight = self.count**-KAPPA
@@ -343,7 +347,7 @@ def sample(
 
 
 def transition_for(sampler: str, steps: int, doublings: int) -> Callable[..., Any]:
-    """NUTS is HMC that chooses each trajectory's length. It is further reading."""
+    """NUTS, the No-U-Turn sampler, chooses each trajectory's length. It is further reading."""
     if sampler == "nuts":
         return partial(nuts.step, leapfrog=leapfrog, doublings=doublings, divergence=DIVERGENCE)
     return partial(hmc_step, steps=steps)
@@ -409,11 +413,11 @@ def ess(draws: ArrayLike) -> Array:
     chains = halves_of(draws)
     count = chains.shape[0] * chains.shape[1]
     within, overall = variances(chains)
-    # For one long chain this is covariance / variance. Chains that disagree push it towards 1.
+    # If within = overall, this is covariance / variance. Chains that disagree push it towards 1.
     with np.errstate(divide="ignore", invalid="ignore"):
         correlation = 1 - (within - autocovariance(chains)) / overall
     correlation[0] = 1
-    shortest_time = 1 / np.log10(count)  # Noise could give a time of 0, so Stan sets this floor.
+    shortest_time = 1 / np.log10(count)  # Noise could give 0. This floor is a convention.
     time = np.maximum(correlation_time(correlation), shortest_time)
     return np.where(within > 0, count / time, 0.0)
 
@@ -443,7 +447,8 @@ def correlation_time(correlation: Array) -> Array:
         was_positive = pair > 0
         pair = np.clip(even + odd, 0, pair)
         time += 2 * pair
-        # Where the sum stops, one more even lag counts, or alternating draws would look too good.
+        # A refinement that you may skip. If the correlations alternate, as in 1, -0.9, 0.8, -0.85,
+        # stopping after -0.9 gives too little, and after 0.8 too much. So go half way between.
         stops_here = was_positive & (pair == 0)
         time += np.where(stops_here, np.maximum(even, 0), 0)
     return time

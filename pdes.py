@@ -1,9 +1,11 @@
 """What is to be solved. An equation is a function that is zero wherever the equation holds.
 
-Such a function is a *residual*. It names the values that it needs, and gets an array of each, with
-one entry for each point. A subscript is a derivative, so the heat equation is
+Such a function is a *residual*. The spelling of its arguments is read, and says which values it
+gets: an array of each, with one entry for each point. A subscript is a derivative, so a rod that
+conducts heat, and is held cold at both ends, is
 
-    residual = lambda u_t, u_xx: u_t - 0.1 * u_xx
+    Problem(residual=lambda u_t, u_xx: u_t - 0.1 * u_xx, initial=lambda x: x * (1 - x),
+            x=(0, 1), t=(0, 2), left=lambda u: u, right=lambda u: u)
 
 Initial and boundary conditions are residuals too. So a problem is a list of conditions, each of
 which holds in some place. Numbers such as "equation (1)" are the paper's; the README cites it.
@@ -62,7 +64,7 @@ class Problem:
     residual: Function | Sequence[Function]
     initial: Any  # u at the first time: a number, a function of place, or a table (xs, values)
     x: Any = None  # each axis is an interval, (low, high)
-    t: Any = None
+    t: Any = None  # This one must be given. It has a default only so that x can be left out.
     _: KW_ONLY  # The rest must be given by name.
     y: Any = None
     fields: Sequence[str] = ("u",)
@@ -71,8 +73,11 @@ class Problem:
     right: Function | Sequence[Function] | None = None
     bottom: Function | Sequence[Function] | None = None
     top: Function | Sequence[Function] | None = None
-    periodic: Sequence[str] = ()  # what is equal on opposite sides that have no walls
-    unknowns: Mapping[str, Any] = field(default_factory=dict)  # coefficients, each with its prior
+    # What is equal on opposite sides that have no walls. Derivatives below the equation's order are
+    # joined too, whether or not they are listed.
+    periodic: Sequence[str] = ()
+    # Coefficients to be found, each with its *prior*: what is believed of it beforehand.
+    unknowns: Mapping[str, Any] = field(default_factory=dict)
     measurements: Measurements | Sequence[Measurements] | None = None  # to find the unknowns from
     exact: Any = None  # u(x, t), to measure the error; the solver never sees it
     name: str = "problem"
@@ -123,7 +128,7 @@ class Problem:
     def prior_means(self) -> dict[str, float]:
         """The mean of each unknown's prior, which is a SciPy distribution or a pair (mean, sd)."""
         return {
-            name: prior.mean() if hasattr(prior, "ppf") else prior[0]
+            name: prior.mean() if hasattr(prior, "ppf") else prior[0]  # Only SciPy's have a ppf.
             for name, prior in self.unknowns.items()
         }
 

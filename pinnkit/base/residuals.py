@@ -44,7 +44,7 @@ def needs_of(problem: Problem, function: Function, role: str) -> tuple[str, ...]
     for name, parameter in inspect.signature(function).parameters.items():
         if _is_available(problem, name, role):
             needs.append(name)
-        elif parameter.default is parameter.empty:  # One with a default is the user's own constant.
+        elif parameter.default is parameter.empty:  # Any other name with a default is a constant.
             raise ValueError(_not_available(problem, name, role))
     if not any(map(problem.derivative, needs)):
         raise ValueError(f"{role} must name {u} or a derivative: {u} = 1 is lambda {u}: {u} - 1")
@@ -86,7 +86,7 @@ def joins_of(problem: Problem, side: str) -> list[Residual]:
 
 
 def _joined_names(problem: Problem, axis: str) -> list[str]:
-    """Around a ring, an equation of order n joins n derivatives, whether or not they are listed."""
+    """Around a ring, an equation of order n joins the orders 0 to n - 1, listed or not."""
     highest = highest_orders(problem, residuals_of(problem, "residual"))
     along_axis = highest[:, space_axes(problem).index(axis)]
     names = []

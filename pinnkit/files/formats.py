@@ -11,7 +11,7 @@ from bayes_pinn import Network, Region
 from pdes import SIDES, Array
 from pinnkit.files import soundness, version_1
 from pinnkit.files.archive import Contents, Record
-from pinnkit.files.soundness import PLAIN, Layout
+from pinnkit.files.soundness import AS_THEY_ARE, Layout
 from pinnkit.judge.band import SHARED_TIMES
 from pinnkit.prepare.inputs import Corner, Inputs, Kink
 from pinnkit.prepare.network import inputs_of
@@ -25,7 +25,7 @@ Solution = Any  # solution.py's, which imports this file
 
 def record_of(solution: Solution) -> Record:
     return {
-        **{name: getattr(solution, name) for name in PLAIN},
+        **{name: getattr(solution, name) for name in AS_THEY_ARE},
         "domain": solution.domain,
         "fields": solution.fields,
         "settings": asdict(solution.settings),
@@ -85,12 +85,12 @@ def attributes_from(contents: Contents) -> dict[str, Any]:
 
     settings = {name: checked(name, value) for name, value in record["settings"].items()}
     return {
-        **{name: record[name] for name in PLAIN},
+        **{name: record[name] for name in AS_THEY_ARE},
         "domain": {axis: tuple(ends) for axis, ends in record["domain"].items()},
         "fields": tuple(record["fields"]),
         "settings": Settings(**settings),
-        "draws": dict(zip(record["unknowns"], _group("unknowns", arrays).values(), strict=True)),
-        "readings": list(zip(record["readings"], _group("readings", arrays).values(), strict=True)),
+        "draws": {name: arrays[f"unknowns.{i}"] for i, name in enumerate(record["unknowns"])},
+        "readings": [(u, arrays[f"readings.{i}"]) for i, u in enumerate(record["readings"])],
         "shared_error": arrays["shared_error"],
         "units": units,
         "network": network,
@@ -100,6 +100,7 @@ def attributes_from(contents: Contents) -> dict[str, Any]:
 
 
 def _layout(record: Record, weights: int) -> Layout:
+    """Each array's shape. A word stands for any length, which must be the same wherever it is."""
     axes = len(record["domain"])
     places = ["interior", "initial"]
     for axis in record["domain"]:

@@ -14,7 +14,7 @@ from pinnkit.prepare.units import Units
 # The shape that each array should have. A word stands for a length that several arrays share.
 Layout = dict[str, tuple[int | str, ...]]
 
-PLAIN = {  # the parts of a solution that JSON holds as they are, and their types
+AS_THEY_ARE = {  # the parts of a solution that JSON holds as they are, and their types
     "name": str, "history": list, "finished": bool, "converged": bool, "warnings": list,
     "trusted_until": float | int, "gradients": int, "seconds": float | int, "fingerprint": list,
     "emulator_error": float | None,
@@ -54,7 +54,7 @@ def check_values(arrays: Mapping[str, Array]) -> None:
 
 
 def check_record(record: Record, network: Network, units: Units, region: Region) -> None:
-    for name, kind in PLAIN.items():
+    for name, kind in AS_THEY_ARE.items():
         _require(name, isinstance(record[name], kind))
     _require("rows", all({"labelled", "acceptance"} <= set(row) for row in record["history"]))
     _require("times", np.isfinite([record["trusted_until"], record["seconds"]]).all())

@@ -4,19 +4,17 @@ Its network scaled its own inputs by a `centre` and a `radius`, and its own outp
 and a `scale`. Format 2 keeps the same weights, and moves that scaling into the units.
 """
 
-from dataclasses import fields
 from itertools import pairwise
 
 import numpy as np
 
-import hmc
 from pdes import Array
 from pinnkit.files.archive import Contents, Record
 from pinnkit.files.soundness import Layout, read_arrays
 from pinnkit.judge.band import no_shared_error
 from pinnkit.prepare.units import Units
 
-OF_A_RUN = [field.name for field in fields(hmc.Run)]
+PARTS_OF_CHAINS = ("draws", "acceptance", "divergences", "step_size", "gradients")
 
 
 def migrated(old: Contents) -> Contents:
@@ -35,7 +33,7 @@ def _weights(record: Record) -> int:
 
 
 def _layout(record: Record) -> Layout:
-    layout: Layout = {f"ensemble.{name}": ("chains",) for name in OF_A_RUN}
+    layout: Layout = {f"ensemble.{name}": ("chains",) for name in PARTS_OF_CHAINS}
     return layout | {
         "ensemble.draws": ("chains", "draws", _weights(record) + len(record["priors"])),
         "region.collocation": ("interior", 2),
@@ -50,12 +48,16 @@ def _layout(record: Record) -> Layout:
 
 
 def _units(record: Record) -> Units:
+    """A scaled run gets today's natural units, with x from -1 to 1 and t from 0 to 1.
+
+    An unscaled one was saved with a radius and a scale of 1, and so keeps the user's units.
+    """
     network = record["network"]
     x_centre, _ = network["centre"]
     x_radius, t_radius = network["radius"]
     origin = [0.0, 0.0]
     length = [x_radius, t_radius]
-    if record["settings"]["scaled"]:  # Natural time runs from 0 to 1, not from -1.
+    if record["settings"]["scaled"]:  # Its network took t from -1 to 1, so the length doubles.
         origin = [x_centre, record["t"][0]]
         length = [x_radius, 2 * t_radius]
     offset = [network["offset"]]
@@ -81,7 +83,7 @@ def _record(old: Record, units: Units, evenly_spread: int) -> Record:
         "region": {"lengths": extents / units.length, "even": evenly_spread},
         "unknowns": list(old["priors"]),
         "readings": [],
-        "emulator_error": None,
+        "emulator_error": None,  # Format 1 had no emulator.
     }
 
 
@@ -107,8 +109,8 @@ def _region(old: dict[str, Array], units: Units) -> dict[str, Array]:
 
 
 def _draws(old: dict[str, Array], record: Record) -> dict[str, Array]:
-    new = {f"chains.{name}": old[f"ensemble.{name}"] for name in OF_A_RUN}
-    new["shared_error"] = no_shared_error()
+    new = {f"chains.{name}": old[f"ensemble.{name}"] for name in PARTS_OF_CHAINS}
+    new["shared_error"] = no_shared_error()  # Its band was the draws' spread alone.
     z = old["ensemble.draws"][:, :, _weights(record) :]
     if not record["finished"]:  # The unknowns were held at their priors' means until the last run.
         z = np.zeros(z.shape)

@@ -1,5 +1,8 @@
 """Restate a problem in other units. The result is an ordinary `Problem`, and is what gets solved.
 
+In *natural* units space runs from -1 to 1, time from 0 to 1, and each field moves by about 1. The
+clock may be *stretched*: it then runs slowly at first, like a logarithm. units.py has both.
+
 Each new function takes natural values, converts them to the user's, calls the user's function, and
 scales what it returns.
 """
@@ -24,7 +27,12 @@ STANDARD_NORMAL = (0, 1)
 def in_units(
     problem: Problem, units: Units, sizes: Mapping[str, float], weight: Function | None = None
 ) -> Problem:
-    """Each residual is divided by its entry in `sizes`, and each equation times weight(values)."""
+    """The same problem in `units`, with residuals of about the same size as each other.
+
+    sizes   by the name of a condition, the number that its residual is divided by
+    weight  a function of the values at a point, which multiplies the equations there; it keeps a
+            sharp corner from outweighing the rest of the domain
+    """
     to_user = _converters(problem, units)
 
     def residuals(place: str, weight: Function | None = None) -> list[Function]:
@@ -73,10 +81,10 @@ def _residual(
     weight: Function | None,
 ) -> Function:
     def residual(values: Values) -> Array:
-        users = condition({name: to_user[name](values) for name in condition.needs})
+        unscaled = condition({name: to_user[name](values) for name in condition.needs})
         if weight:
-            return users * (weight(values) / size)
-        return users if size == 1 else users / size
+            return unscaled * (weight(values) / size)
+        return unscaled if size == 1 else unscaled / size
 
     # The weight and a stretched clock need the coordinates, even if the user's function does not.
     needs = dict.fromkeys([*problem.domain, *condition.needs])
@@ -103,9 +111,10 @@ def _start(
     shift, factor = _shift_and_factor(problem, units, target)
 
     def natural_value(values: Values) -> Array:
-        # The residual is the target minus the given value. We want (given - shift) / factor.
-        users = {name: to_user[name](values) for name in needs}
-        return -condition(users | {target: shift}) / factor
+        # We want (given - shift) / factor, but have only the residual, target - given. So put the
+        # shift in for the target, and change the sign.
+        converted = {name: to_user[name](values) for name in needs}
+        return -condition(converted | {target: shift}) / factor
 
     return Named(needs, natural_value)
 
@@ -149,7 +158,10 @@ def _coordinate(name: str, axis: int, units: Units) -> Function:
 
 
 def _field(name: str, problem: Problem, units: Units) -> Function:
-    """autograd records every operation, so one that would change nothing is left out."""
+    """The converter for a field or a derivative: shift + factor * its natural value.
+
+    autograd records every operation, so one that would change nothing is left out.
+    """
     shift, factor = _shift_and_factor(problem, units, name)
     order_in_time = derivatives_among(problem, [name])[name].orders[-1]
     if units.stretch and order_in_time:  # Only first-order equations get a stretched clock.
@@ -165,4 +177,5 @@ def _shift_and_factor(problem: Problem, units: Units, name: str) -> tuple[float,
     """A field or a derivative is shift + factor * its natural value."""
     derivative = derivatives_among(problem, [name])[name]
     shift = 0 if any(derivative.orders) else units.offset[derivative.field]
-    return shift, usual_size(derivative, units.scale, units.length)
+    factor = usual_size(derivative, units.scale, units.length)  # exact, by the chain rule
+    return shift, factor

@@ -31,14 +31,14 @@ def residuals_at(
     problem: Problem, network: Network, thetas: Array, conditions: list[Condition], points: Array
 ) -> Array:
     """Some conditions of one place, by each of several networks, as (network, condition, point)."""
-    rows = [(condition, 1) for condition in conditions]  # Their sigmas are not used.
+    demands = [(condition, 1) for condition in conditions]  # Their sigmas are not used.
     found = np.empty((len(thetas), len(conditions), len(points)))
     for start in range(0, len(points), BATCH):
         batch = slice(start, start + BATCH)
         sides = [points[batch]]
         if conditions[0].periodic:
             sides.append(_opposite(problem, conditions[0].place, points[batch]))
-        term = term_of(problem, network, "fresh", sides, rows, with_unknowns(by_taylor))
+        term = term_of(problem, network, "fresh", sides, demands, with_unknowns(by_taylor))
         with np.errstate(all="ignore"):
             found[:, :, batch] = [term.residuals(theta) for theta in thetas]
     return np.nan_to_num(found, nan=HUGE, posinf=HUGE, neginf=-HUGE)

@@ -1,6 +1,7 @@
 """The posterior and the loss of one run: `bayes_pinn`'s pieces, chosen by the settings.
 
-*theta* is the network's weights, followed by each unknown's z, which has a standard normal prior.
+Each unknown coefficient is a fixed function of a standard normal number, its *z*, as set up in
+prepare/priors.py. *theta* is the network's weights, followed by those z.
 """
 
 import time
@@ -31,7 +32,7 @@ class Model:
 
     setup: Setup
     deadline: float = np.inf  # on the clock of time.time()
-    tightness: Function = lambda points: 1.0  # At each point, the sigmas are divided by this.
+    tightness: Function = lambda points: 1.0  # This divides the sigmas; polish.py sets it.
 
     @property
     def problem(self) -> Problem:
@@ -46,7 +47,7 @@ class Model:
         return self.setup.settings
 
     def posterior(self, region: Region, theta: Array, *, labels: bool) -> Posterior:
-        """Equation (6c), with any readings. A noise that is unknown is held at theta's value."""
+        """Equation (6c), with any readings. theta only gives the value of any unknown noise."""
         physics = self.physics(region, labels=labels)
         noise = self.setup.noise_at(theta)
         return with_readings(physics, self.problem, self.network, noise, self.derivatives)
@@ -73,6 +74,8 @@ class Model:
 
     def loss(self, region: Region, *, labels: bool) -> Posterior:
         """The ordinary PINN loss, equation (5), as the energy of a posterior with no prior."""
+        # The paper's ensembles weight each mean by the share of its points that are active. The one
+        # fit before its chains does not.
         by_share = not self.settings.bayesian
         sigmas = baselines.loss_sigmas(region, by_share, labels)
         derivatives = with_unknowns(self.derivatives)
@@ -81,7 +84,7 @@ class Model:
             np.full(data.u.size, baselines.sigma_of_a_mean(data.u.size))
             for data in self.problem.readings
         ]
-        loss = with_readings(physics, self.problem, self.network, noise, derivatives)
+        loss = with_readings(physics, self.problem, self.network, noise, self.derivatives)
         return replace(loss, sigma_prior=np.inf)
 
     def derivatives(
@@ -96,9 +99,9 @@ class Model:
         else:
             values = by_taylor(problem, network, points, names, self.settings.precision)
 
-        def values_in_time(theta: Array) -> Values:
+        def values_before_the_deadline(theta: Array) -> Values:
             if time.time() > self.deadline:
                 raise OutOfTime
             return values(theta)
 
-        return values_in_time
+        return values_before_the_deadline

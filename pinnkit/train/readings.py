@@ -27,8 +27,8 @@ def with_readings(
     """The posterior over theta, with one more term like equation (6a) for each set of readings."""
     terms = list(posterior.terms)
     for data, sd in zip(problem.readings, noise, strict=True):
-        rows = [equals(str(data.field), data.u, sd)]
-        terms.append(term_of(problem, network, "readings", [data.points], rows, derivatives))
+        demands = [equals(str(data.field), data.u, sd)]
+        terms.append(term_of(problem, network, "readings", [data.points], demands, derivatives))
     prior_of_weights = np.full(network.size, posterior.sigma_prior)
     prior_of_z = np.ones(len(problem.unknowns))
     return QuickPosterior(terms, np.append(prior_of_weights, prior_of_z))
