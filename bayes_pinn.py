@@ -457,10 +457,11 @@ def levenberg_marquardt(
     With no damping, this goes to where the energy would be least if r were linear in the weights.
     Damping shortens the step, so raise it until the step goes downhill.
     """
+    r = posterior.residuals(weights)
     jacobian = posterior.jacobian(weights)
     curvature = jacobian.T @ jacobian
     for _ in range(MOST_TRIES):
-        trial, trial_energy = damped_step(posterior, weights, jacobian, curvature, damping)
+        trial, trial_energy = damped_step(posterior, weights, r, jacobian, curvature, damping)
         if trial_energy < energy:
             return trial, trial_energy, damping / DAMPING_FACTOR
         damping *= DAMPING_FACTOR
@@ -468,7 +469,7 @@ def levenberg_marquardt(
 
 
 def damped_step(
-    posterior: Posterior, start: Array, jacobian: Array, curvature: Array, damping: float
+    posterior: Posterior, start: Array, r: Array, jacobian: Array, curvature: Array, damping: float
 ) -> tuple[Array, float]:
     """Solve that equation. Returns where the step ends, and the energy there.
 
@@ -483,7 +484,6 @@ def damped_step(
         return start, np.inf
 
     weights = start
-    r = posterior.residuals(start)
     energy = np.inf
     for _ in range(1 + MOST_CORRECTIONS):
         # Damping acts as a spring that pulls back to the start. At the start itself it is slack.

@@ -34,7 +34,9 @@ class QuickPosterior(Posterior):
             for i, counted in enumerate(term.counted):
                 only_this_row = np.zeros(term.sigma.shape)
                 only_this_row[i] = 1 / term.sigma[i]
-                block = gradient_of_weighted_sum(only_this_row)[counted]
+                block = gradient_of_weighted_sum(only_this_row)
+                if not counted.all():  # Picking rows copies them, so do it only if need be.
+                    block = block[counted]
                 jacobian[filled : filled + len(block)] = block
                 filled += len(block)
         return jacobian
