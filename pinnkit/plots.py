@@ -6,7 +6,7 @@ rectangle it is a snapshot at the time `t`, by default the last. `field` chooses
 
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -42,14 +42,7 @@ def prediction(
     **style: Any,
 ) -> Axes:
     """The mean. `style` goes to pcolormesh, or to plot for a curve, as in the next two."""
-    at = _grid(solution, t)
-    name = _name(solution, field)
-    mean, sd = solution.predict(**at, field=field)
-    ax = _show(at, mean, "prediction", f"mean of {name}", ax, style)
-    if len(at) == 1:
-        ax.fill_between(at["t"], mean - 2 * sd, mean + 2 * sd, color=LIGHT_BLUE, alpha=0.5)
-        ax.set_ylabel(f"{name}, mean ± 2 sd")
-    return ax
+    return _prediction(_on_a_grid(solution, field, t), ax, **style)
 
 
 def error(
@@ -61,11 +54,7 @@ def error(
     t: float | None = None,
     **style: Any,
 ) -> Axes:
-    at = _grid(solution, t)
-    name = _name(solution, field)
-    mean, _ = solution.predict(**at, field=field)
-    gap = abs(mean - _truth(exact, name, at))
-    return _show(at, gap, "error", f"|mean - true {name}|", ax, style, "magma")
+    return _error(_on_a_grid(solution, field, t), exact, ax, **style)
 
 
 def deviation(
@@ -76,10 +65,7 @@ def deviation(
     t: float | None = None,
     **style: Any,
 ) -> Axes:
-    at = _grid(solution, t)
-    name = _name(solution, field)
-    _, sd = solution.predict(**at, field=field)
-    return _show(at, sd, "standard deviation", f"sd of {name}", ax, style, "magma")
+    return _deviation(_on_a_grid(solution, field, t), ax, **style)
 
 
 def points(solution: Solution, ax: Axes | None = None, legend: bool = True) -> Axes:
@@ -149,12 +135,13 @@ def overview(solution: Solution, exact: Any = None) -> Figure:
     times = np.linspace(solution.t[0], solution.t[1], SNAPSHOTS) if solution.y else [None]
     panels: list[Function] = []  # Each draws on the axes that it is given.
     for field, t in product(solution.fields, times):
-        panels.append(partial(prediction, solution, field=field, t=t))
+        grid = _on_a_grid(solution, field, t)
+        panels.append(partial(_prediction, grid))
         if solution.x and not solution.y:
             panels.append(lambda ax: points(solution, ax).set_title("points (filled: active)"))
-        panels.append(partial(deviation, solution, field=field, t=t))
+        panels.append(partial(_deviation, grid))
         if exact:
-            panels.append(partial(error, solution, exact, field=field, t=t))
+            panels.append(partial(_error, grid, exact))
 
     rows = len(solution.fields) * len(times)
     columns = len(panels) // rows
@@ -243,15 +230,42 @@ def _truth(exact: Any, name: str, at: dict[str, Any]) -> Array:
     return function(*np.broadcast_arrays(*at.values()))
 
 
-def _grid(solution: Solution, t: float | None) -> dict[str, Any]:
-    """The coordinates of a picture: the first two axes, and on a rectangle one time."""
+class _Grid(NamedTuple):
+    """One field's prediction at the points of a picture. Finding it is most of a picture's cost."""
+
+    at: dict[str, Any]
+    name: str
+    mean: Array
+    sd: Array
+
+
+def _on_a_grid(solution: Solution, field: str | None, t: float | None) -> _Grid:
+    """The grid spans the first two axes. On a rectangle it is at one time."""
     shown = list(solution.domain)[:2]
     counts = POINTS_ON_A_MAP if solution.x else (POINTS_ON_A_CURVE,)
     lines = [np.linspace(*solution.domain[axis], n) for axis, n in zip(shown, counts, strict=True)]
-    grid: dict[str, Any] = dict(zip(shown, np.meshgrid(*lines), strict=True))
+    at: dict[str, Any] = dict(zip(shown, np.meshgrid(*lines), strict=True))
     if solution.y:
-        grid["t"] = solution.t[1] if t is None else t
-    return grid
+        at["t"] = solution.t[1] if t is None else t
+    return _Grid(at, _name(solution, field), *solution.predict(**at, field=field))
+
+
+def _prediction(grid: _Grid, ax: Axes | None, **style: Any) -> Axes:
+    at, name, mean, sd = grid
+    ax = _show(at, mean, "prediction", f"mean of {name}", ax, style)
+    if len(at) == 1:
+        ax.fill_between(at["t"], mean - 2 * sd, mean + 2 * sd, color=LIGHT_BLUE, alpha=0.5)
+        ax.set_ylabel(f"{name}, mean ± 2 sd")
+    return ax
+
+
+def _error(grid: _Grid, exact: Any, ax: Axes | None, **style: Any) -> Axes:
+    gap = abs(grid.mean - _truth(exact, grid.name, grid.at))
+    return _show(grid.at, gap, "error", f"|mean - true {grid.name}|", ax, style, "magma")
+
+
+def _deviation(grid: _Grid, ax: Axes | None, **style: Any) -> Axes:
+    return _show(grid.at, grid.sd, "standard deviation", f"sd of {grid.name}", ax, style, "magma")
 
 
 def _show(
