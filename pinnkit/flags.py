@@ -49,8 +49,9 @@ def read_flags(arguments: list[str]) -> Flags:
     )
 
 
-def flag_for(keyword: str) -> str:
-    return "--" + keyword.replace("_", "-")
+def flag_for(keyword: str, value: Any = True) -> str:
+    prefix = "--no-" if value is False else "--"
+    return prefix + keyword.replace("_", "-")
 
 
 def _problem(system: str, parameters: dict[str, float]) -> pdes.Problem:

@@ -3,11 +3,14 @@
 import json
 import sys
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pdes import Function
+import numpy as np
+
+from pdes import Function, Problem
 from pinnkit.files import folders
 from pinnkit.flags import Flags, flag_for
 from pinnkit.prepare.units import users_own
@@ -68,11 +71,23 @@ def run(grow: Function, flags: Flags, out: Path) -> PlainRun:
 
     started = time.perf_counter()
     with undisturbed():
-        for step in grow(flags.problem, **keywords):
+        for step in _steps(grow, flags.problem, keywords):
             if "quiet" not in flags.keywords:
                 print(_line_for(step), file=lines, flush=True)
     (out / "run.npz").unlink(missing_ok=True)  # It was of the run that this one overwrites.
     return PlainRun(step, keywords.get("seed", 0), time.perf_counter() - started)
+
+
+def _steps(grow: Function, problem: Problem, keywords: dict[str, int]) -> Iterator[Any]:
+    """`grow` has no units, so a huge rate overflows, and SciPy then refuses the mass matrix."""
+    try:
+        with np.errstate(all="ignore"):
+            yield from grow(problem, **keywords)
+    except ValueError as error:
+        raise ValueError(
+            f"--plain cannot solve {problem.name}, whose rates are too far from 1 ({error}): "
+            "choose a smaller parameter"
+        ) from error
 
 
 def _line_for(step: Any) -> str:
@@ -90,7 +105,9 @@ def _check_served(flags: Flags) -> None:
             f"--plain cannot solve {flags.system}, whose sharp features slip between the plain "
             "loop's points: drop --plain, or try --system reaction"
         )
-    refused = [flag_for(name) for name in flags.keywords if name not in SERVED]
+    refused = [
+        flag_for(name, given) for name, given in flags.keywords.items() if name not in SERVED
+    ]
     if refused:
         served = ", ".join(map(flag_for, [*SERVED, "out", "json"]))
         raise ValueError(f"--plain cannot take {', '.join(refused)}: it takes only {served}")

@@ -58,6 +58,8 @@ def test_other_shapes_of_domain_get_their_picture(system):
         ("--system reaction --preset paper --max-seconds 3", "--preset, --max-seconds"),
         ("--system reaction --resume", "cannot take --resume"),
         ("--system reaction --jobs 2", "cannot take --jobs"),
+        ("--system reaction --no-last-run", "cannot take --no-last-run"),
+        ("--system reaction --rho 1e300", "too far from 1"),
         ("--system reaction --seed -1", "seed"),
         ("--system reaction --iterations 0", "iterations"),
     ],
