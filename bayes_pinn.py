@@ -515,7 +515,7 @@ def mass_matrix(posterior: Posterior, weights: Array) -> Array:
     jacobian = posterior.jacobian(weights)
     identity = np.eye(weights.size)
     curvature = jacobian.T @ jacobian + identity / posterior.sigma_prior**2
-    size_of_jacobian = np.sqrt(np.trace(curvature))
+    size_of_jacobian = np.sqrt(np.trace(curvature))  # J'J's diagonal adds up to J's squares.
     return curvature + MASS_FLOOR * size_of_jacobian * identity
 
 

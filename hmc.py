@@ -445,7 +445,7 @@ def correlation_time(correlation: Array) -> Array:
     pair = np.full(correlation.shape[1:], np.inf)
     for even, odd in zip(correlation[0::2], correlation[1::2], strict=False):
         was_positive = pair > 0
-        pair = np.clip(even + odd, 0, pair)
+        pair = np.clip(even + odd, 0, pair)  # Once it is 0 it stays 0, which stops the sum.
         time += 2 * pair
         # A refinement that you may skip. If the correlations alternate, as in 1, -0.9, 0.8, -0.85,
         # stopping after -0.9 gives too little, and after 0.8 too much. So go half way between.

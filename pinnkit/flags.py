@@ -1,4 +1,4 @@
-"""Read the command line. docs/runs.md says what each flag does."""
+"""Read the command line. --help-all says what each flag does."""
 
 import argparse
 import inspect

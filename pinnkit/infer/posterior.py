@@ -46,7 +46,7 @@ class Inference(NamedTuple):
     """What a chain has found out about the unknowns, in z."""
 
     draws: Array
-    precision: Array  # the curvature of -log p at the mode, in which the prior's part is 1
+    precision: Array  # the prior's 1, plus the curvature from the gaps' slope at the mode
     error: float  # the emulator's, in the log density
 
 

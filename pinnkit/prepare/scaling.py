@@ -29,7 +29,7 @@ def in_units(
 ) -> Problem:
     """The same problem in `units`, with residuals of about the same size as each other.
 
-    sizes   by the name of a condition, the number that its residual is divided by
+    sizes   by the name of an equation or a wall's condition, the number that it is divided by
     weight  a function of the values at a point, which multiplies the equations there; it keeps a
             sharp corner from outweighing the rest of the domain
     """

@@ -56,7 +56,7 @@ def up_to_last_reading(problem: Problem, region: Region, at_least: float = -np.i
 
 # ---- From which unknowns to start ----
 
-MOST_ATTEMPTS = 3  # one for each kind of start in `next_attempt`
+MOST_ATTEMPTS = 3  # the first, and up to two that `next_attempt` chooses
 APART = 0.8  # in z, which is the mean of each half of a normal
 FURTHER_OUT = 2  # times that, near the ends of the prior's 90% interval
 FAR_OUT = 3  # in z; a prior that is honest hardly ever leaves the truth beyond this
@@ -175,7 +175,10 @@ def _first_noise(data: Measurements) -> Array:
 
 
 def _data_alone(posterior: Posterior, weights: int) -> Posterior:
-    """Only the readings and the initial values. With no prior on them, the unknowns stay put."""
+    """Only the readings and the initial values.
+
+    The unknowns get no prior, so each stays put unless an initial value names it.
+    """
     terms = [term for term in posterior.terms if term.place in ("readings", "initial")]
     prior = posterior.sigma_prior.copy()
     prior[weights:] = np.inf

@@ -80,7 +80,7 @@ def in_a_pattern(gaps: Array, data: Measurements) -> bool:
     """An unknown noise grows to cover any gap, but a wrong fit misses neighbours alike."""
     if not isinstance(data.noise, str) or _by_chance(gaps) >= 1:
         return False
-    _, pairs = KDTree(data.points).query(data.points, 2)  # each reading, and the nearest other one
+    _, pairs = KDTree(data.points).query(data.points, 2)  # the two readings nearest to each place
     covariance = np.mean(gaps[pairs[:, 0]] * gaps[pairs[:, 1]])
     return bool(covariance > max(ALIKE, _by_chance(gaps)) * np.mean(gaps**2))
 

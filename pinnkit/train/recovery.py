@@ -20,12 +20,12 @@ from pinnkit.train.speed import QuickPosterior
 
 # ---- A network that has tangled itself at the front stays tangled, so try new weights ----
 
-STRAYED = 0.3  # A network that misses more than this share of the labels is restarted.
+STRAYED = 0.3  # A network that misses more than this share of the known values is restarted.
 RESTART_STAGES = (1000, 100, 10)  # how many times looser the equation is held, in turn
 
 
 def strayed(model: Model, region: Region, theta: Array) -> bool:
-    """Has this network left a large part of the labels?"""
+    """Has this network left a large part of the known values, initial or labelled?"""
     known, values = region.known()
     tolerance = model.settings.label_tolerance * np.nanmax(abs(values), initial=1)
     missed = np.any(abs(model.network(theta, known) - values) > tolerance, axis=1)
