@@ -290,17 +290,21 @@ def oscillator() -> Problem:
 
 def lorenz() -> Problem:
     """No space, and three fields: Lorenz's convection rolls, heated too gently for chaos."""
+    sigma = 10
+    rho = 15  # the heating; Lorenz's own 28 gives chaos
+    beta = 8 / 3
     start = {"a": -8, "b": 7, "c": 27}
 
     def rates(a: Array, b: Array, c: Array) -> list[Array]:
-        return [10 * (b - a), a * (15 - c) - b, a * b - 8 / 3 * c]
+        """The same equations, in the form that the classical reference solver takes."""
+        return [sigma * (b - a), a * (rho - c) - b, a * b - beta * c]
 
     return Problem(
         fields=("a", "b", "c"),
         residual=[
-            lambda a, b, a_t: a_t - 10 * (b - a),
-            lambda a, b, c, b_t: b_t - a * (15 - c) + b,
-            lambda a, b, c, c_t: c_t - a * b + 8 / 3 * c,
+            lambda a, b, a_t: a_t - sigma * (b - a),
+            lambda a, b, c, b_t: b_t - a * (rho - c) + b,
+            lambda a, b, c, c_t: c_t - a * b + beta * c,
         ],
         initial=start,
         t=(0, 3),

@@ -29,6 +29,8 @@ POINTS_ON_A_CURVE = 800
 POINTS_ON_A_BAND = 300
 PANEL_WIDTH = 4.6  # inches
 PANEL_HEIGHT = 3.3
+PAIR_WIDTH = 1.3  # Small, since there is a panel for each pair of unknowns.
+ROOM_FOR_LABELS = 1.5
 SNAPSHOTS = 3  # of a rectangle: the start, the middle and the end
 MOST_BANDS = 6  # in one picture of the readings; more would hide each other
 
@@ -133,15 +135,9 @@ def band(
 def overview(solution: Solution, exact: Any = None) -> Figure:
     """A row for each field, or each of three snapshots, and the points. It needs no display."""
     times = np.linspace(solution.t[0], solution.t[1], SNAPSHOTS) if solution.y else [None]
-    panels: list[Function] = []  # Each draws on the axes that it is given.
+    panels = []
     for field, t in product(solution.fields, times):
-        grid = _on_a_grid(solution, field, t)
-        panels.append(partial(_prediction, grid))
-        if solution.x and not solution.y:
-            panels.append(lambda ax: points(solution, ax).set_title("points (filled: active)"))
-        panels.append(partial(_deviation, grid))
-        if exact:
-            panels.append(partial(_error, grid, exact))
+        panels += _row_of_panels(solution, exact, field, t)
 
     rows = len(solution.fields) * len(times)
     columns = len(panels) // rows
@@ -154,13 +150,25 @@ def overview(solution: Solution, exact: Any = None) -> Figure:
     return figure
 
 
+def _row_of_panels(solution: Solution, exact: Any, field: str, t: float | None) -> list[Function]:
+    """Each panel is a function that draws on the axes that it is given."""
+    grid = _on_a_grid(solution, field, t)
+    panels: list[Function] = [partial(_prediction, grid)]
+    if solution.x and not solution.y:
+        panels.append(lambda ax: points(solution, ax).set_title("points (filled: active)"))
+    panels.append(partial(_deviation, grid))
+    if exact:
+        panels.append(partial(_error, grid, exact))
+    return panels
+
+
 def pairs(solution: Solution) -> Figure:
     """Each unknown's histogram, and each pair's draws, with a colour for each chain."""
     names = list(solution.draws)
     n = len(names)
     if n == 0:
         raise ValueError("this run has no unknowns to plot")
-    inches = 1.5 + 1.3 * n
+    inches = ROOM_FOR_LABELS + n * PAIR_WIDTH
     figure = Figure(figsize=(inches, inches), layout="constrained")
     for row in range(n):
         for column in range(row + 1):

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.random import Generator
 
 import hmc
-from bayes_pinn import initial_values, predictions
+from bayes_pinn import predictions
 from pdes import Array, Condition
-from pinnkit.base.starts import value_set_by
+from pinnkit.base.starts import initial_values, value_set_by
 from pinnkit.prepare.setup import Setup
 from pinnkit.settings import rng_for
 from pinnkit.train.fresh import FRESH_POINTS, fresh_points, residuals_at, time_of_harm
@@ -92,6 +92,7 @@ def unseen_growth(setup: Setup, theta: Array, rng: Generator) -> float:
 
     Those from separate starts make different errors, and so disagree as the errors grow.
     """
+    # These are drawn in either case, so that the later checks get the same points in both.
     start = fresh_points(setup.problem, "initial", POINTS_FOR_THE_GROWTH, rng)
     if setup.settings.chains > 1 and setup.settings.separate_starts:
         return 1.0

@@ -42,7 +42,6 @@ def _new(
     setup = prepare(problem, settings)
     solution = _untrained(problem, setup)
     if path:  # This claims the folder now, and not after the first iteration.
-        folders.make_writable(path.parent)
         solution.save(path, overwrite=True)
     return setup, solution
 

@@ -13,8 +13,9 @@ import numpy as np
 from numpy.random import Generator
 
 import bayes_pinn
-from bayes_pinn import Posterior, Region, initial_values
+from bayes_pinn import Posterior, Region
 from pdes import Array, Measurements, Problem
+from pinnkit.base.starts import initial_values
 from pinnkit.prepare.setup import Setup
 from pinnkit.settings import rng_for
 from pinnkit.train import readings
@@ -74,13 +75,11 @@ def search(team: Team, region: Region, weights: Array) -> Fits:
     setup = team.model.setup
     rng = rng_for("first fit", setup.settings.seed)
     z = starts_apart(setup.problem, len(weights), rng)
-    attempt: Attempt | None = Attempt(np.arange(len(weights)), z, hold=False)
+    attempt = Attempt(np.arange(len(weights)), z, hold=False)
     thetas = np.hstack([weights, z])
     scores = np.full(len(weights), -np.inf)
     cost = 0
     for made in range(1, MOST_ATTEMPTS + 1):
-        if attempt is None:
-            break
         starts = np.hstack([weights[attempt.chains], attempt.z])
         results = team.each(partial(fit_one, hold=attempt.hold), region, starts, rng)
         for chain, (theta, steps) in zip(attempt.chains, results, strict=True):
@@ -90,7 +89,10 @@ def search(team: Team, region: Region, weights: Array) -> Fits:
                 thetas[chain], scores[chain] = theta, score
         best = thetas[np.argmax(scores)]
         poorer = np.flatnonzero(scores < scores.max() - POORER)
-        attempt = next_attempt(setup, best, poorer, made, rng)
+        another = next_attempt(setup, best, poorer, made, rng)
+        if another is None:
+            break
+        attempt = another
     thetas[poorer] = best
     return Fits(thetas, best, cost)
 

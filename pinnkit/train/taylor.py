@@ -180,7 +180,7 @@ def _row(matrix: Array, i: int) -> Array:
     return matrix[i]
 
 
-def _back_from_row(_row: Array, matrix: Array, i: int) -> Function:
+def _back_from_row(_result: Array, matrix: Array, i: int) -> Function:
     is_the_row = np.arange(len(matrix)) == i
     return lambda gradient: is_the_row[:, None] * gradient
 

@@ -5,7 +5,7 @@ import pytest
 from conftest import rod
 
 import pdes
-from bayes_pinn import initial_values
+from pinnkit.base.starts import initial_values
 
 
 def test_a_measured_profile_is_followed_smoothly_and_a_step_without_overshoot():
