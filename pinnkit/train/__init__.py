@@ -21,5 +21,6 @@ Speed
     workers.py    the processes that share the chains
     speed.py      a quicker posterior and Hamiltonian
     series.py     tanh and sin of a Taylor series
-    taylor.py     the network's derivatives, from such series
+    passes.py     such a series through the whole network, and back
+    taylor.py     the network's derivatives, from one pass for the points of every place
 """

@@ -153,7 +153,7 @@ def fit_one(
     physics = model.physics(region, labels=False, held=start[size:] if hold else None)
     noise = [_first_noise(data) for data in model.problem.readings]
     posterior = readings.with_readings(
-        physics, model.problem, model.network, noise, model.derivatives
+        physics, model.problem, model.network, noise, model.derivatives()
     )
 
     theta, alone = bayes_pinn.fit(

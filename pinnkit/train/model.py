@@ -6,6 +6,7 @@ prepare/priors.py. *theta* is the network's weights, followed by those z.
 
 import time
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from pinnkit.train import baselines
 from pinnkit.train.readings import with_readings
 from pinnkit.train.sigmas import loosened, size_by
 from pinnkit.train.speed import posterior_in_batches
-from pinnkit.train.taylor import by_taylor
+from pinnkit.train.taylor import SharedPass
 from pinnkit.train.unknowns import with_unknowns
 
 
@@ -50,7 +51,7 @@ class Model:
         """Equation (6c), with any readings. theta only gives the value of any unknown noise."""
         physics = self.physics(region, labels=labels)
         noise = self.setup.noise_at(theta)
-        return with_readings(physics, self.problem, self.network, noise, self.derivatives)
+        return with_readings(physics, self.problem, self.network, noise, self.derivatives())
 
     def physics(self, region: Region, *, labels: bool, held: Array | None = None) -> Posterior:
         """The posterior without the readings. The unknowns may be `held` at given z."""
@@ -62,7 +63,7 @@ class Model:
             label=settings.sigma_label if labels else np.inf,
             prior=settings.sigma_prior,
         )
-        derivatives = with_unknowns(self.derivatives, held)
+        derivatives = with_unknowns(self.derivatives(), held)
         posterior = posterior_in_batches(self.problem, self.network, region, sigmas, derivatives)
         if not settings.scaled:
             return posterior
@@ -78,30 +79,26 @@ class Model:
         # fit before its chains does not.
         by_share = not self.settings.bayesian
         sigmas = baselines.loss_sigmas(region, by_share, labels)
-        derivatives = with_unknowns(self.derivatives)
+        derivatives = with_unknowns(self.derivatives())
         physics = posterior_in_batches(self.problem, self.network, region, sigmas, derivatives)
         noise = [
             np.full(data.u.size, baselines.sigma_of_a_mean(data.u.size))
             for data in self.problem.readings
         ]
-        loss = with_readings(physics, self.problem, self.network, noise, self.derivatives)
+        loss = with_readings(physics, self.problem, self.network, noise, self.derivatives())
         return replace(loss, sigma_prior=np.inf)
 
-    def derivatives(
-        self, problem: Problem, network: Network, points: Array, names: set[str]
-    ) -> Function:
-        """Like `bayes_pinn.by_autograd`, by the route that the settings name.
+    def derivatives(self) -> Function:
+        """A function like `bayes_pinn.by_autograd`, by the settings' route, for one posterior.
 
-        Every fit and every chain calls the result often, so it is the place to watch the clock.
+        Every fit and every chain asks it for values often, so it is the place to watch the clock.
         """
-        if self.settings.derivatives == "nested":
-            values = bayes_pinn.by_autograd(problem, network, points, names)
-        else:
-            values = by_taylor(problem, network, points, names, self.settings.precision)
+        route: Function = bayes_pinn.by_autograd
+        if self.settings.derivatives == "taylor":
+            route = SharedPass(self.settings.precision)
+        return lambda *arguments: partial(self._before_the_deadline, route(*arguments))
 
-        def values_before_the_deadline(theta: Array) -> Values:
-            if time.time() > self.deadline:
-                raise OutOfTime
-            return values(theta)
-
-        return values_before_the_deadline
+    def _before_the_deadline(self, values: Function, theta: Array) -> Values:
+        if time.time() > self.deadline:
+            raise OutOfTime
+        return values(theta)

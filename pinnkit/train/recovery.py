@@ -55,7 +55,7 @@ def _imitation(model: Model, region: Region, rng: Generator) -> tuple[Array, int
     known, values = region.known()
     sigma = settings.label_tolerance / 2 * np.nanmax(abs(values), initial=1)
     demands = [bayes_pinn.equals(u, values[:, i], sigma) for i, u in enumerate(problem.fields)]
-    term = bayes_pinn.term_of(problem, network, "labels", [known], demands, model.derivatives)
+    term = bayes_pinn.term_of(problem, network, "labels", [known], demands, model.derivatives())
     posterior = QuickPosterior([term], settings.sigma_prior)
     weights = network.random_weights(rng, model.setup.steepness)
     return bayes_pinn.fit(posterior, weights, settings.first_steps)
