@@ -35,6 +35,7 @@ class Settings:
     width: int = setting(20, "tanh units in each hidden layer")
     scaled: bool = setting(True, "scale x, t, u and the residuals to near 1")
     wavy_start: bool = setting(True, "match the first layer to the problem's waves; needs scaled")
+    uniform_start: bool = setting(False, "with no wavy start, uniform weights and not Glorot's")
     derivatives: str = setting("taylor", "route to u's derivatives", choices=("taylor", "nested"))
     precision: str = setting("float64", "of the taylor route", choices=("float64", "float32"))
 
@@ -43,6 +44,7 @@ class Settings:
     collocation_points: int = setting(1000, "points where the equation is enforced")
     boundary_points: int = setting(200, "times on the boundary")
     added_points: int = setting(80, "most collocation points added in an iteration", least=0)
+    equation_at_start: bool = setting(False, "enforce the equation at the initial points too")
 
     # The posterior
     sigma_prior: float = setting(5.0, "sd of a weight (sigma_p)")
@@ -70,6 +72,7 @@ class Settings:
     steps: int = setting(30, "most optimiser steps in each later iteration", least=0)
     last_steps: int = setting(40, "most optimiser steps before the last run", least=0)
     learning_rate: float = setting(1e-3, "Adam's rate")
+    keep_adam: bool = setting(False, "carry Adam's running means from one iteration to the next")
     lbfgs_steps: int = setting(20_000, "most L-BFGS steps after Adam")
 
     # The sampler

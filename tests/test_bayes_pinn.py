@@ -6,7 +6,7 @@ import bayes_pinn
 import hmc
 import pdes
 from bayes_pinn import Network, Sigmas, by_autograd, posterior_of, scatter
-from pinnkit.train.baselines import adam, lbfgs
+from pinnkit.train.baselines import Adam, lbfgs
 from pinnkit.train.taylor import by_taylor
 
 
@@ -51,7 +51,7 @@ def test_a_linear_model_reproduces_its_gaussian_posterior(linear):
 @pytest.mark.parametrize(
     "climb",
     [
-        lambda p, w: adam(p, w, 2500, 0.02),
+        lambda p, w: Adam.fresh(3).climb(p, w, 2500, 0.02),
         lambda p, w: lbfgs(p, w, 100)[0],
         lambda p, w: bayes_pinn.fit(p, w, 20, enough=0)[0],
     ],

@@ -1,4 +1,7 @@
-from conftest import rod
+import numpy as np
+import pytest
+from conftest import beginning, rod
+from scipy import stats
 
 import pdes
 from bayes_pinn import Network
@@ -16,7 +19,27 @@ def test_the_paper_preset_is_the_papers():
     assert (s.chains, s.warmup, s.draws, s.leapfrog_steps) == (2, 100, 100, 128)
     assert (s.iterations, s.first_steps, s.steps, s.optimizer) == (100, 40_000, 0, "adam")
     s = settings_for(pdes.reaction(), preset="paper", method="ensemble-pl")
-    assert (s.iterations, s.chains, s.first_steps, s.steps) == (60, 5, 5000, 5000)
+    assert (s.iterations, s.chains, s.first_steps, s.steps) == (60, 5, 5000, 1000)
+    assert s.equation_at_start and s.uniform_start and s.keep_adam
+    s = settings_for(pdes.reaction(), preset="paper", method="ensemble-pl", optimizer="adam+lbfgs")
+    assert (s.first_steps, s.steps) == (5000, 5000)
+
+
+@pytest.mark.parametrize(
+    ("problem", "epochs"),
+    [(pdes.reaction(7), 64_000), (pdes.diffusion(10), 104_000), (pdes.convection(40), 154_000)],
+)
+def test_the_papers_pinn_gets_as_many_epochs_as_a_network_of_its_ensemble(problem, epochs):
+    s = settings_for(problem, preset="paper", method="pinn")
+    assert (s.iterations, s.first_steps) == (1, epochs)
+
+
+def test_the_papers_weights_and_biases_start_uniform_within_the_root_of_their_inputs():
+    model, _, theta = beginning(pdes.reaction(), preset="paper", layers=2, width=100)
+    for (matrix, bias), inputs in zip(model.network.layers(theta), (2, 100, 100), strict=True):
+        scaled = np.append(matrix, bias) * np.sqrt(inputs)
+        assert stats.kstest(scaled, stats.uniform(-1, 2).cdf).pvalue > 0.01
+        assert abs(scaled).max() < 1 and bias.all()
 
 
 def test_the_fast_preset_ignores_the_problems_name():

@@ -5,5 +5,6 @@ archive.py      run.npz as a container of arrays and a JSON record
 formats.py      a solution to and from that container
 soundness.py    checks that the parts of a saved run fit each other
 version_1.py    runs that were saved in the first format
+version_2.py    and in the second
 fingerprint.py  whether a saved run is of the problem at hand
 """

@@ -9,7 +9,7 @@ import numpy as np
 import hmc
 from bayes_pinn import Network, Region
 from pdes import SIDES, Array
-from pinnkit.files import soundness, version_1
+from pinnkit.files import soundness, version_1, version_2
 from pinnkit.files.archive import Contents, Record
 from pinnkit.files.soundness import AS_THEY_ARE, Layout
 from pinnkit.judge.band import SHARED_TIMES
@@ -17,6 +17,7 @@ from pinnkit.prepare.inputs import Corner, Inputs, Kink
 from pinnkit.prepare.network import inputs_of
 from pinnkit.prepare.units import Units
 from pinnkit.settings import Settings, checked
+from pinnkit.train.baselines import Adam
 
 Solution = Any  # solution.py's, which imports this file
 
@@ -34,6 +35,7 @@ def record_of(solution: Solution) -> Record:
         "region": {"lengths": solution.region.lengths.tolist(), "even": solution.region.even},
         "unknowns": list(solution.draws),
         "readings": [field for field, _ in solution.readings],
+        "adam_steps": [adam.steps for adam in solution.adams],
     }
 
 
@@ -61,6 +63,7 @@ def arrays_of(solution: Solution) -> dict[str, Array]:
         "chains": vars(solution.chains),
         "unknowns": dict(enumerate(solution.draws.values())),
         "readings": dict(enumerate(rows for _, rows in solution.readings)),
+        "adam": dict(enumerate(np.array([adam.mean, adam.square]) for adam in solution.adams)),
     }
     arrays = {"shared_error": solution.shared_error}
     for group, members in groups.items():
@@ -75,6 +78,8 @@ def attributes_from(contents: Contents) -> dict[str, Any]:
     """The attributes of a solution. A part that is missing or does not fit raises an error."""
     if contents.version == 1:
         contents = version_1.migrated(contents)
+    if contents.version == 2:
+        contents = version_2.migrated(contents)
     record = contents.record
     network = _network_from(record["network"])
     arrays = soundness.read_arrays(contents, _layout(record, network.size))
@@ -96,6 +101,10 @@ def attributes_from(contents: Contents) -> dict[str, Any]:
         "network": network,
         "region": region,
         "chains": hmc.Run(**_group("chains", arrays)),
+        "adams": [
+            Adam(mean=arrays[f"adam.{i}"][0], square=arrays[f"adam.{i}"][1], steps=steps)
+            for i, steps in enumerate(record["adam_steps"])
+        ],
     }
 
 
@@ -114,7 +123,10 @@ def _layout(record: Record, weights: int) -> Layout:
     layout["region.initial_values"] = ("initial", len(record["fields"]))
     for field in fields(hmc.Run):
         layout[f"chains.{field.name}"] = ("chains",)
-    layout["chains.draws"] = ("chains", "draws", weights + len(record["unknowns"]))
+    theta = weights + len(record["unknowns"])
+    layout["chains.draws"] = ("chains", "draws", theta)
+    for i in range(len(record["adam_steps"])):
+        layout[f"adam.{i}"] = (2, theta)
     layout["shared_error"] = SHARED_TIMES.shape
     for i in range(len(record["unknowns"])):
         layout[f"unknowns.{i}"] = ("chains", "draws of an unknown")

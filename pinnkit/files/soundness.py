@@ -59,6 +59,8 @@ def check_record(record: Record, network: Network, units: Units, region: Region)
     _require("rows", all({"labelled", "acceptance"} <= set(row) for row in record["history"]))
     _require("times", np.isfinite([record["trusted_until"], record["seconds"]]).all())
     _require("region", 0 < region.even <= len(region.labels))
+    _require("adam_steps", len(record["adam_steps"]) in (0, record["settings"]["chains"]))
+    _require("adam_steps", all(isinstance(n, int) and n >= 0 for n in record["adam_steps"]))
     _check_counts(record, network, units, region)
     _check_numbers(record, network, units, region)
 

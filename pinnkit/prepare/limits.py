@@ -40,7 +40,8 @@ def _all_points(problem: Problem, settings: Settings, collocation_points: int) -
     added = settings.added_points * min(settings.iterations, MOST_ITERATIONS_COUNTED)
     on_sides = 2 * len(space_axes(problem)) * settings.boundary_points
     readings = sum(data.u.size for data in problem.readings)
-    return collocation_points + added + settings.initial_points + on_sides + readings
+    at_the_start = settings.initial_points * (2 if settings.equation_at_start else 1)
+    return collocation_points + added + at_the_start + on_sides + readings
 
 
 def _check(count: int, limit: int, what: str, to_reduce: str) -> None:

@@ -6,6 +6,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.random import Generator
 
 from bayes_pinn import Network
 from pdes import Array, Problem
@@ -41,13 +42,26 @@ def follows_waves(settings: Settings) -> bool:
 
 
 def steepness_for(network: Network, settings: Settings, radians: Array) -> Array | None:
-    """How steep a new network's first layer is along each input. None means Glorot's rule."""
+    """How steep a new network's first layer is along each input. None means no wavy start."""
     if not follows_waves(settings):
         return None
     needed = radians / (RADIANS_BY_SINE if network.sine else RADIANS_BY_TANH)
     steepness = np.ones(network.sizes[0])
     steepness[: len(radians)] = np.maximum(1, needed)  # The coordinates are the first inputs.
     return steepness
+
+
+def new_weights(
+    network: Network, settings: Settings, steepness: Array | None, rng: Generator
+) -> Array:
+    """The uniform start is PyTorch's: weights and biases within 1 / sqrt(the layer's inputs)."""
+    if steepness is not None or not settings.uniform_start:
+        return network.random_weights(rng, steepness)
+    weights = rng.uniform(-1, 1, network.size)
+    for matrix, bias in network.layers(weights):  # These are views into `weights`.
+        matrix /= np.sqrt(len(matrix))
+        bias /= np.sqrt(len(matrix))
+    return weights
 
 
 def inputs_of(network: Network) -> Inputs:

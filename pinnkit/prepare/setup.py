@@ -15,7 +15,7 @@ from pinnkit.prepare import checks, estimates, posedness
 from pinnkit.prepare.limits import check_size
 from pinnkit.prepare.linearised import Linearised, linearise
 from pinnkit.prepare.measures import corners_of, extents, usual_size
-from pinnkit.prepare.network import choose_network, inputs_of, steepness_for
+from pinnkit.prepare.network import choose_network, inputs_of, new_weights, steepness_for
 from pinnkit.prepare.points import Spacing, first_points, spacing_for
 from pinnkit.prepare.priors import maps_of, noise_of
 from pinnkit.prepare.rough import RoughPlaces, rough_places
@@ -153,7 +153,7 @@ def starting_point(setup: Setup) -> tuple[Region, hmc.Run]:
     problem, settings, network = setup.problem, setup.settings, setup.network
     rng = rng_for("first points", settings.seed)
     region = first_points(problem, settings, setup.spacing, inputs_of(network), rng)
-    weights = [network.random_weights(rng, setup.steepness) for _ in range(settings.chains)]
+    weights = [new_weights(network, settings, setup.steepness, rng) for _ in range(settings.chains)]
     if not settings.separate_starts:
         weights = [weights[0]] * settings.chains
     z = np.zeros((settings.chains, len(problem.unknowns)))

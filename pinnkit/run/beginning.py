@@ -99,4 +99,5 @@ def _untrained(problem: Problem, setup: Setup) -> Solution:
         network=setup.network,
         region=region,
         chains=chains,
+        adams=[],
     )

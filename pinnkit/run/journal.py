@@ -42,7 +42,9 @@ class Journal:
     def state(self) -> State:
         """Where the run stood after its last whole iteration."""
         solution = self.solution
-        return State(solution.network, solution.region, solution.chains, solution.history)
+        return State(
+            solution.network, solution.region, solution.chains, solution.history, solution.adams
+        )
 
     def record(self, state: State) -> None:
         """Note an iteration. Any verdict from an earlier stop no longer holds."""
@@ -52,6 +54,7 @@ class Journal:
             region=state.region,
             chains=state.chains,
             history=state.history,
+            adams=state.adams,
             draws=self.setup.unknowns(state.chains.draws[:, :, state.network.size :]),
             warnings=[UNFINISHED],
             trusted_until=self.setup.window[0],

@@ -1,5 +1,7 @@
 """The paper's baselines: the ordinary PINN loss, and two optimisers that see only its gradient."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from autograd import grad, value_and_grad
 
@@ -28,7 +30,7 @@ def loss_sigmas(region: Region, by_share: bool, labels: bool) -> Sigmas:
         initial=sigma_at("initial"),
         boundary=sigma_at("left"),
         pde=sigma_at("interior"),
-        label=sigma_of_a_mean(len(region.labels)) if labels else np.inf,
+        label=sigma_of_a_mean(region.even) if labels else np.inf,
         prior=np.inf,
     )
 
@@ -39,21 +41,34 @@ SQUARE_RATE = 0.001
 TINY = 1e-8  # This keeps a gradient of 0 from dividing by 0.
 
 
-def adam(posterior: Posterior, weights: Array, steps: int, rate: float) -> Array:
+@dataclass
+class Adam:
     """Follow the running mean of the gradient, divided by the root of its running mean square."""
-    uphill = grad(posterior.log_density)
-    mean = np.zeros(weights.size)
-    square = np.zeros(weights.size)
-    for step in range(1, steps + 1):
-        gradient = uphill(weights)
-        mean = (1 - MEAN_RATE) * mean + MEAN_RATE * gradient
-        square = (1 - SQUARE_RATE) * square + SQUARE_RATE * gradient * gradient
+
+    mean: Array
+    square: Array
+    steps: int
+
+    @classmethod
+    def fresh(cls, size: int) -> "Adam":
+        return cls(np.zeros(size), np.zeros(size), 0)
+
+    def climb(self, posterior: Posterior, weights: Array, steps: int, rate: float) -> Array:
+        uphill = grad(posterior.log_density)
+        for _ in range(steps):
+            weights = weights + rate * self.direction(uphill(weights))
+        return weights
+
+    def direction(self, gradient: Array) -> Array:
+        """Note one more gradient, and say which way to go."""
+        self.steps += 1
+        self.mean = (1 - MEAN_RATE) * self.mean + MEAN_RATE * gradient
+        self.square = (1 - SQUARE_RATE) * self.square + SQUARE_RATE * gradient * gradient
         # Both began at 0, so each is divided by the share of it that gradients have filled.
-        mean_filled = 1 - (1 - MEAN_RATE) ** step
-        square_filled = 1 - (1 - SQUARE_RATE) ** step
-        size = np.sqrt(square / square_filled) + TINY
-        weights = weights + rate * mean / mean_filled / size
-    return weights
+        mean_filled = 1 - (1 - MEAN_RATE) ** self.steps
+        square_filled = 1 - (1 - SQUARE_RATE) ** self.steps
+        size = np.sqrt(self.square / square_filled) + TINY
+        return self.mean / mean_filled / size
 
 
 # SciPy's own tolerances would stop it early, since the loss ends far below 1. "maxcor" is how many

@@ -7,7 +7,7 @@ import bayes_pinn
 from bayes_pinn import Posterior, Region
 from pdes import Array
 from pinnkit.settings import Settings
-from pinnkit.train import baselines
+from pinnkit.train.baselines import Adam, lbfgs
 from pinnkit.train.model import Model
 from pinnkit.train.readings import with_likely_noise
 
@@ -30,14 +30,18 @@ def climb(
     *,
     labels: bool,
     enough: float = WITHIN_THE_SIGMAS,
+    adam: Adam | None = None,
 ) -> tuple[Array, int]:
-    """Returns the new theta, and how many gradients or Jacobians it cost."""
+    """Returns the new theta, and how many gradients or Jacobians it cost.
+
+    If the optimiser is Adam, it goes on from any `adam` that is given, and updates that.
+    """
     if model.settings.gauss_newton:
         target = model.posterior(region, theta, labels=labels)
         theta, cost = _by_gauss_newton(model.settings, target, theta, steps, enough)
     else:
         target = model.loss(region, labels=labels)
-        theta, cost = _by_adam(model.settings, target, theta, steps)
+        theta, cost = _by_adam(model.settings, target, theta, steps, adam or Adam.fresh(theta.size))
     if not np.isfinite(grad(target.log_density)(theta)).all():
         raise FloatingPointError(NOT_FINITE)
     return with_likely_noise(model.setup, theta), cost
@@ -51,9 +55,11 @@ def _by_gauss_newton(
     return bayes_pinn.fit(posterior, theta, steps, enough)
 
 
-def _by_adam(settings: Settings, loss: Posterior, theta: Array, steps: int) -> tuple[Array, int]:
-    theta = baselines.adam(loss, theta, steps, settings.learning_rate)
+def _by_adam(
+    settings: Settings, loss: Posterior, theta: Array, steps: int, adam: Adam
+) -> tuple[Array, int]:
+    theta = adam.climb(loss, theta, steps, settings.learning_rate)
     if settings.optimizer == "adam" or steps == 0:
         return theta, steps
-    theta, more = baselines.lbfgs(loss, theta, settings.lbfgs_steps)
+    theta, more = lbfgs(loss, theta, settings.lbfgs_steps)
     return theta, steps + more

@@ -13,6 +13,7 @@ from bayes_pinn import Network, Region
 from pdes import Array, Function
 from pinnkit.prepare.setup import Setup
 from pinnkit.train import progress, recovery, sampling
+from pinnkit.train.baselines import Adam
 from pinnkit.train.climb import climb
 from pinnkit.train.first_fit import first_fit
 from pinnkit.train.model import Model
@@ -29,6 +30,7 @@ class State:
     region: Region
     chains: hmc.Run
     history: list[dict[str, Any]]  # one row for each iteration
+    adams: list[Adam]  # one for each chain, if Adam's state is kept; or none
 
     @property
     def iteration(self) -> int:
@@ -44,10 +46,11 @@ def train(grow: Function, team: Team, state: State) -> Iterator[State]:
     setup = team.model.setup
     while progress.growing(setup.settings, state.region, state.shares):
         state, head_start = _from_the_readings(team, state)
+        draw = Draw(team, state)
         # The variance test depends on the history, so `grow` is asked for one iteration at a time.
-        step = next(grow(setup.problem, start=state, **_options(team, state)))
+        step = next(grow(setup.problem, start=state, draw=draw, **_options(setup, state)))
         row = _row_of(step, setup.settings.bayesian, head_start)
-        state = State(step.network, step.region, step.chains, [*state.history, row])
+        state = State(step.network, step.region, step.chains, [*state.history, row], draw.adams)
         yield state
 
 
@@ -61,16 +64,10 @@ def _from_the_readings(team: Team, state: State) -> tuple[State, int]:
     return replace(state, region=region, chains=chains), fits.cost
 
 
-def _options(team: Team, state: State) -> dict[str, Any]:
-    """The keywords of `grow`."""
-    settings = team.model.settings
+def _options(setup: Setup, state: State) -> dict[str, Any]:
+    """The other keywords of `grow`."""
+    settings = setup.settings
     leniency = recovery.leniency(state.history) if settings.withdraw else 1
-    steps = settings.steps if state.history else settings.first_steps
-
-    def draw(_problem: Any, _network: Any, region: Region, chains: hmc.Run, rng: Generator) -> Any:
-        work = partial(advance, steps=steps)
-        return hmc.Run.of(team.each(work, region, chains.draws[:, -1], rng, chains.step_size))
-
     return {
         "seed": settings.seed,
         "iterations": settings.iterations,
@@ -80,18 +77,45 @@ def _options(team: Team, state: State) -> dict[str, Any]:
         "label_tolerance": settings.label_tolerance,
         "label_variance": settings.label_variance * leniency,
         "average": np.median if settings.label == "median" else np.mean,
-        "draw": draw,
-        "revise": partial(_revise, team.model.setup),
+        "revise": partial(_revise, setup),
         "done": lambda region: False,  # `train` decides that.
     }
 
 
+class Draw:
+    """`grow`'s way to draw, for the iteration after `state`. It leaves Adam's state in `adams`."""
+
+    def __init__(self, team: Team, state: State) -> None:
+        self.team = team
+        self.settings = team.model.settings
+        self.steps = self.settings.steps if state.history else self.settings.first_steps
+        self.adams = state.adams
+
+    def __call__(
+        self, _problem: Any, _network: Any, region: Region, chains: hmc.Run, rng: Generator
+    ) -> hmc.Run:
+        thetas = chains.draws[:, -1]
+        adams = self.adams or [Adam.fresh(theta.size) for theta in thetas]
+        work = partial(advance, steps=self.steps)
+        results = self.team.each(work, region, thetas, rng, chains.step_size, adams)
+        if self.settings.keep_adam:
+            self.adams = [adam for _, adam in results]
+        return hmc.Run.of([run for run, _ in results])
+
+
 def advance(
-    model: Model, region: Region, theta: Array, rng: Generator, step_size: float, steps: int
-) -> hmc.Run:
+    model: Model,
+    region: Region,
+    theta: Array,
+    rng: Generator,
+    step_size: float,
+    adam: Adam,
+    steps: int,
+) -> tuple[hmc.Run, Adam]:
     """One chain's iteration: up to a mode, from new weights if need be, and then around it."""
     settings = model.settings
-    theta, cost = climb(model, region, theta, steps, labels=settings.labels_count)
+    adam = replace(adam)  # The caller's must stay as it is, in case this iteration is cut short.
+    theta, cost = climb(model, region, theta, steps, labels=settings.labels_count, adam=adam)
     may_restart = settings.withdraw and settings.gauss_newton  # Adam strays from any start.
     if may_restart and recovery.strayed(model, region, theta):
         theta, more = recovery.restart(model, region, theta, rng)
@@ -99,7 +123,7 @@ def advance(
     posterior = model.posterior(region, theta, labels=settings.labels_count)
     length = sampling.in_an_iteration(settings)
     run = sampling.sample(settings, posterior, theta, rng, step_size, length)
-    return sampling.with_cost(run, cost)
+    return sampling.with_cost(run, cost), adam
 
 
 def _revise(setup: Setup, region: Region, chains: hmc.Run, rng: Generator) -> Region:

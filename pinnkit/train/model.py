@@ -12,10 +12,12 @@ import numpy as np
 
 import bayes_pinn
 from bayes_pinn import Network, Posterior, Region, Sigmas
-from pdes import Array, Function, Problem, Values
+from pdes import Array, Function, Problem, Values, conditions_at
+from pinnkit.prepare.points import with_points
 from pinnkit.prepare.setup import Setup
 from pinnkit.settings import Settings
 from pinnkit.train import baselines
+from pinnkit.train.fresh import HUGE, residuals_at
 from pinnkit.train.readings import with_readings
 from pinnkit.train.sigmas import loosened, size_by
 from pinnkit.train.speed import posterior_in_batches
@@ -64,10 +66,25 @@ class Model:
             prior=settings.sigma_prior,
         )
         derivatives = with_unknowns(self.derivatives(), held)
-        posterior = posterior_in_batches(self.problem, self.network, region, sigmas, derivatives)
+        enforced = self.enforced(region)
+        posterior = posterior_in_batches(self.problem, self.network, enforced, sigmas, derivatives)
         if not settings.scaled:
             return posterior
         return loosened(posterior, lambda term: self.looseness(region, term.points))
+
+    def enforced(self, region: Region) -> Region:
+        """The region, with its initial points as collocation points too, if the settings say so.
+
+        Those where the equation has no value, as u_x / x has none on an axis, are left out.
+        """
+        if not self.settings.equation_at_start:
+            return region
+        start = region.points["initial"]
+        weights = self.network.random_weights(np.random.default_rng(0))  # Any network will do.
+        theta = np.append(weights, np.zeros(len(self.problem.unknowns)))
+        equations = conditions_at(self.problem, "interior")
+        (residuals,) = residuals_at(self.problem, self.network, theta[None], equations, start)
+        return with_points(region, start[np.all(abs(residuals) < HUGE, axis=0)])
 
     def looseness(self, region: Region, points: Array) -> Array:
         """The factor on the sigmas at each point. They grow with u, once it has outgrown 1."""
@@ -78,6 +95,7 @@ class Model:
         # The paper's ensembles weight each mean by the share of its points that are active. The one
         # fit before its chains does not.
         by_share = not self.settings.bayesian
+        region = self.enforced(region)
         sigmas = baselines.loss_sigmas(region, by_share, labels)
         derivatives = with_unknowns(self.derivatives())
         physics = posterior_in_batches(self.problem, self.network, region, sigmas, derivatives)

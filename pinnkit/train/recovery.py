@@ -11,6 +11,7 @@ import bayes_pinn
 import hmc
 from bayes_pinn import Network, Region, predictions
 from pdes import Array, Problem, conditions_at
+from pinnkit.prepare.network import new_weights
 from pinnkit.prepare.points import with_points
 from pinnkit.train.climb import WITHIN_THE_SIGMAS, climb
 from pinnkit.train.fresh import FRESH_POINTS, fresh_points, residuals_at, time_of_harm, worst_of
@@ -57,7 +58,7 @@ def _imitation(model: Model, region: Region, rng: Generator) -> tuple[Array, int
     demands = [bayes_pinn.equals(u, values[:, i], sigma) for i, u in enumerate(problem.fields)]
     term = bayes_pinn.term_of(problem, network, "labels", [known], demands, model.derivatives())
     posterior = QuickPosterior([term], settings.sigma_prior)
-    weights = network.random_weights(rng, model.setup.steepness)
+    weights = new_weights(network, settings, model.setup.steepness, rng)
     return bayes_pinn.fit(posterior, weights, settings.first_steps)
 
 

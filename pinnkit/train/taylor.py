@@ -46,20 +46,31 @@ class SharedPass:
     ) -> Function:
         wanted = derivatives_among(problem, sorted(names))
         orders = series.needed_for(derivative.orders for derivative in wanted.values())
-        own = PointSet(len(points), _series_of_inputs(network, points, orders, self.precision))
+        own = PointSet(points, _series_of_inputs(network, points, orders, self.precision))
         alone = Stack([own])
-        self.sets.append(own)
+        host = self._host_for(own)
         coordinates = dict(zip(problem.domain, points.T, strict=True))
 
         def values(weights: Array) -> Values:
             # autograd wraps the weights in a Box. For a Jacobian they have a row for each point.
             if isinstance(weights, Box) and weights.ndim == 1:
                 stack, fields = self._pass_together(network, weights)
+                chosen = stack.last_points(host, len(points))
             else:
                 stack, fields = alone, through_network(network, weights, alone.inputs, alone.plan)
-            return coordinates | {name: stack.read(fields, own, wanted[name]) for name in wanted}
+                chosen = range(len(points))
+            return coordinates | {name: stack.read(fields, chosen, wanted[name]) for name in wanted}
 
         return values
+
+    def _host_for(self, new: "PointSet") -> "PointSet":
+        """The initial points may be the last collocation points too. They then go through once."""
+        for host in self.sets:
+            ends_with_them = np.array_equal(host.points[-len(new.points) :], new.points)
+            if ends_with_them and new.inputs.keys() <= host.inputs.keys():
+                return host
+        self.sets.append(new)
+        return new
 
     def _pass_together(self, network: Network, weights: Array) -> tuple["Stack", Array]:
         """Each gradient has a new Box. The first set that gets it makes the pass for all."""
@@ -76,7 +87,7 @@ class SharedPass:
 
 @dataclass(eq=False)
 class PointSet:
-    count: int
+    points: Array
     inputs: dict[Orders, Array]  # the series of the network's inputs, as far as the set needs it
 
 
@@ -103,27 +114,31 @@ class Stack:
     def __init__(self, sets: list[PointSet]) -> None:
         sets = sorted(sets, key=lambda each: len(each.inputs), reverse=True)
         orders = series.needed_for(a for each in sets for a in each.inputs)
-        self.starts: dict[PointSet, int] = {}
+        self.ends: dict[PointSet, int] = {}
         kept = dict.fromkeys(orders, 0)
         end = 0
         for each in sets:
-            self.starts[each] = end
-            end += each.count
+            end += len(each.points)
+            self.ends[each] = end
             kept |= dict.fromkeys(each.inputs, end)
         self.plan = series.plan_for(kept)
 
         values = sets[0].inputs[orders[0]]
         self.inputs = np.zeros((sum(kept.values()), values.shape[1]), values.dtype)
         for each in sets:
+            chosen = self.last_points(each, len(each.points))
             for a, coefficient in each.inputs.items():
-                self.inputs[self._rows(each, a)] = coefficient
+                self.inputs[self._rows(chosen, a)] = coefficient
 
-    def _rows(self, points: PointSet, orders: Orders) -> slice:
+    def last_points(self, of: PointSet, count: int) -> range:
+        """Where the last points of a set lie in the stack."""
+        return range(self.ends[of] - count, self.ends[of])
+
+    def _rows(self, points: range, orders: Orders) -> slice:
         block = self.plan.blocks[self.plan.orders.index(orders)]
-        start = block.start + self.starts[points]
-        return slice(start, start + points.count)
+        return slice(block.start + points.start, block.start + points.stop)
 
-    def read(self, fields: Array, points: PointSet, derivative: Derivative) -> Array:
+    def read(self, fields: Array, points: range, derivative: Derivative) -> Array:
         """A derivative is a coefficient of the fields' series, times a factorial."""
         index = (self._rows(points, derivative.orders), derivative.field)
         return _part(fields, index, _factorial(derivative.orders))

@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -28,7 +29,7 @@ class Team:
     jobs: int
 
     def each(
-        self, work: Function, region: Region, thetas: Array, rng: Generator, *more: Array
+        self, work: Function, region: Region, thetas: Array, rng: Generator, *more: Iterable
     ) -> list[Any]:
         """Call work(model, region, theta, rng, ...) for each chain, with its own row of `more`.
 

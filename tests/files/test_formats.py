@@ -49,7 +49,7 @@ def test_a_run_in_format_2_still_opens():
     assert run.fields == ("u", "q") and len(run.readings) == 1 and run.network.inputs.corners
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", ["1", "2", "3-paper"])
 def test_every_array_that_is_cut_short_or_not_finite_is_noticed(version, tmp_path):
     with np.load(FIXTURES / f"format-{version}.npz") as archive:
         parts = dict(archive)

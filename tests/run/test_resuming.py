@@ -1,3 +1,4 @@
+import json
 import shutil
 import time
 
@@ -16,6 +17,18 @@ def test_an_unfinished_run_in_format_1_is_resumed_if_the_problem_is_the_same(tmp
     run = solve(rod(), out=tmp_path, resume=True)
     assert run.converged and accuracy(run, rod().exact)[0] < 2e-3
     assert "candidates" not in run.history[0] and "candidates" in run.history[1]
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_run_of_the_paper_preset_ends_as_it_did_in_the_release_that_began_it(version, tmp_path):
+    """The preset has changed since format 2. Format 3 holds Adam's state too."""
+    shutil.copy(FIXTURES / f"format-{version}-paper.npz", tmp_path / "run.npz")
+    expected = json.loads((FIXTURES / f"format-{version}-paper.json").read_text())
+    run = bplpinn.solve(rod(), preset="paper", out=tmp_path, resume=True, jobs=1)
+    assert run.predict(0.5, 0.05) == pytest.approx(
+        expected["finished predict(0.5, 0.05)"], rel=1e-8
+    )
+    assert run.settings.equation_at_start == (version == 3)
 
 
 def test_max_seconds_ends_with_what_is_trusted_and_resumes_to_the_same(

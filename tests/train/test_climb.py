@@ -7,3 +7,24 @@ from conftest import rod, solve
 def test_a_slope_that_is_not_finite_is_explained():
     with pytest.raises(FloatingPointError, match="np.maximum"):
         solve(rod(residual=lambda u, u_t: u_t + np.where(u > 0.5, (u - 0.5) ** 1.5, 0)))
+
+
+@pytest.mark.parametrize("keep_adam", [True, False])
+def test_only_if_adam_is_kept_are_two_iterations_the_same_as_one_of_twice_the_epochs(keep_adam):
+    everywhere = dict(active_radius=9, boundary_radius=9, keep_adam=keep_adam, last_run=False)
+    one, two = (
+        solve(
+            rod(),
+            preset="paper",
+            method="ensemble-no-pl",
+            chains=2,
+            added_points=0,
+            **everywhere,
+            **epochs,
+        )
+        for epochs in (
+            dict(iterations=1, first_steps=20),
+            dict(iterations=2, first_steps=10, steps=10),
+        )
+    )
+    assert np.array_equal(one.chains.draws, two.chains.draws) == keep_adam

@@ -46,7 +46,7 @@ def test_the_energy_is_the_papers_sum_of_squares():
     )
     region, theta = half_labelled(region), 0.5 * np.eye(theta.size)[-1]  # u = 0.5 everywhere
     initial = np.sum((0.5 - pdes.bump(np.linspace(0, 2 * np.pi, 4))) ** 2)
-    squares = initial / 1e-6 + 7 * 1.25**2 / 1e-4 + 0.5**2 / 25
+    squares = initial / 1e-6 + (7 + 4) * 1.25**2 / 1e-4 + 0.5**2 / 25
     for labels, more in ((False, 0), (True, 3 * 0.2**2 / 25e-6)):
         energy = -model.posterior(region, theta, labels=labels).log_density(theta)
         assert energy == pytest.approx((squares + more) / 2, rel=1e-12)
@@ -64,4 +64,13 @@ def test_an_ensembles_loss_weights_the_equation_by_its_active_share():
         )
         for n in (0, 3)
     )
-    assert none.log_density(theta) - three.log_density(theta) == pytest.approx(3 / 7 * 1.25**2)
+    assert none.log_density(theta) - three.log_density(theta) == pytest.approx(3 / 11 * 1.25**2)
+
+
+def test_the_equation_is_enforced_at_each_initial_point_where_it_has_a_value():
+    cylinder = rod(residual=lambda x, u_t, u_x, u_xx: u_t - u_xx - u_x / x, left=lambda u_x: u_x)
+    model, region, theta = beginning(cylinder, preset="paper", **FEW)
+    posterior = model.posterior(region, theta, labels=True)
+    (equation,) = (term for term in posterior.terms if term.place == "interior")
+    assert equation.points == pytest.approx(np.array([[1 / 3, 0], [2 / 3, 0], [1, 0]]))
+    assert np.isfinite(grad(posterior.log_density)(theta)).all()

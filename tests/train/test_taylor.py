@@ -9,6 +9,7 @@ import bayes_pinn
 import pdes
 from bayes_pinn import Network, by_autograd
 from pinnkit.prepare.inputs import Corner, Inputs, Kink
+from pinnkit.train import taylor
 from pinnkit.train.taylor import by_taylor
 
 
@@ -37,3 +38,29 @@ def test_float32_agrees_to_its_own_precision():
     weights, arguments = network.random_weights(rng), (rod(), network, rng.random((9, 2)), {"u_xx"})
     single, double = (by_taylor(*arguments, p)(weights)["u_xx"] for p in ("float32", "float64"))
     assert 0 < abs(single - double).max() < 1e-4
+
+
+def test_a_gradient_makes_one_pass_for_sets_of_points_with_different_needs(monkeypatch):
+    """The needs are not nested, and the third set is the end of the second."""
+    problem, rng = pdes.schroedinger(), np.random.default_rng(0)
+    network = bayes_pinn.network_for(problem, 2, 4)
+    weights, points = rng.normal(0, 0.7, network.size), rng.random((12, 2))
+    sets = [
+        (points[:2], {"v"}),
+        (points[2:7], {"u_xx", "v_t"}),
+        (points[4:7], {"u", "v_x"}),
+        (points[4:7], {"u_xt"}),
+        (points[7:], {"u_tt"}),
+    ]
+
+    def total(route):
+        each = [route(problem, network, *asked) for asked in sets]
+        return lambda w: sum(np.sum(np.sin(v)) for values in each for v in values(w).values())
+
+    passes = []
+    real = taylor.through_network
+    monkeypatch.setattr(taylor, "through_network", lambda *a: passes.append(a) or real(*a))
+    shared = grad(total(taylor.SharedPass("float64")))
+    for at in (weights, 2 * weights):
+        assert shared(at) == pytest.approx(grad(total(by_autograd))(at), abs=1e-10)
+    assert len(passes) == 2
