@@ -10,12 +10,12 @@ import tracemalloc
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 import psutil
-from autograd import value_and_grad
+from autograd import grad
 from threadpoolctl import threadpool_limits
 
 import bplpinn
@@ -23,7 +23,9 @@ import pdes
 from bayes_pinn import Region
 from experiments.common import print_table, short
 from pinnkit.prepare import setup
+from pinnkit.prepare.measures import corners_of
 from pinnkit.presets import settings_for
+from pinnkit.train.baselines import Adam
 from pinnkit.train.loop import advance
 from pinnkit.train.model import Model
 
@@ -52,19 +54,22 @@ def seconds(calls: list[Callable[[], Any]], rounds: int, repeats: int = 1) -> An
 
 
 def jax_peer(model: Model, region: Region, forward: bool) -> Callable[[Any], Any]:
-    """The same log posterior and gradient, compiled, with derivatives by jvp or by grad."""
+    """The gradient of the same loss, compiled, with u's derivatives by jvp or by grad."""
     import jax
     import jax.numpy as jnp
 
     jax.config.update("jax_enable_x64", True)
-    s, problem, points = model.settings, model.problem, region.points
-    low, high = np.transpose(list(problem.domain.values()))
+    problem = model.problem
+    typed = partial(np.asarray, dtype=model.settings.precision)
+    low, high = typed(corners_of(problem))
+    points = {place: typed(at) for place, at in model.enforced(region).points.items()}
 
     def network(theta: Any, at: Any) -> Any:
-        signal, start = (2 * at - low - high) / (high - low), 0
-        for i, (m, n) in enumerate(pairwise(model.network.sizes)):
-            block, start = theta[start : start + (m + 1) * n].reshape(m + 1, n), start + (m + 1) * n
-            signal = (jnp.tanh(signal) if i else signal) @ block[:m] + block[m]
+        signal = (2 * at - low - high) / (high - low)
+        for i, (rows, columns) in enumerate(pairwise(model.network.sizes)):
+            block, theta = jnp.split(theta, [(rows + 1) * columns])
+            block = block.reshape(rows + 1, columns)  # the matrix, and then the bias
+            signal = (jnp.tanh(signal) if i else signal) @ block[:-1] + block[-1]
         return signal[..., 0]
 
     def slope(function: Any, axis: int, at: Any) -> Any:
@@ -72,66 +77,55 @@ def jax_peer(model: Model, region: Region, forward: bool) -> Callable[[Any], Any
             return jax.jvp(function, (at,), (jnp.zeros_like(at).at[:, axis].set(1),))[1]
         return jax.grad(function)(at)[axis]
 
-    def log_density(theta: Any) -> Any:
-        def value(name: str, place: str) -> Any:
-            function = partial(network, theta)
-            for letter in name[2:]:
-                function = partial(slope, function, "xt".index(letter))
-            return (function if forward else jax.vmap(function))(jnp.asarray(points[place]))
+    def value(theta: Any, name: str, place: str) -> Any:
+        function = partial(network, theta)
+        for letter in name[2:]:
+            function = partial(slope, function, "xt".index(letter))
+        return (function if forward else jax.vmap(function))(points[place])
 
+    def minus_loss(theta: Any) -> Any:
         equation = problem.conditions[0]
-        inner = {name: value(name, "interior") for name in equation.needs}
-        parts = [
-            theta / s.sigma_prior,
-            (value("u", "initial") - region.initial_values[:, 0]) / s.sigma_initial,
-            (inner["u"] - region.labels[:, 0]) / s.sigma_label,
-            equation(inner) / s.sigma_pde,
-            *((value(k, "left") - value(k, "right")) / s.sigma_boundary for k in problem.periodic),
-        ]
-        return -sum(part @ part for part in parts) / 2
+        inside = {name: value(theta, name, "interior") for name in equation.needs}
+        start = inside["u"][region.even :]  # The initial points are the last of those inside.
+        residuals = [equation(inside), start - typed(region.initial_values[:, 0])]
+        for name in problem.periodic:
+            residuals.append(value(theta, name, "left") - value(theta, name, "right"))
+        return -sum(jnp.mean(residual**2) for residual in residuals)
 
-    compiled = jax.jit(jax.value_and_grad(log_density))
+    compiled = jax.jit(jax.grad(minus_loss))
     return lambda theta: jax.block_until_ready(compiled(theta))
 
 
-def matrix_products(sizes: tuple[int, ...], passes: list[int]) -> Callable[[], None]:
-    """The Taylor route's products alone: forward, and back to the weights and to the inputs."""
-    products, rng = [], np.random.default_rng(0)
-    for rows in passes:
-        for i, (m, n) in enumerate(pairwise(sizes)):
-            a, w, z = rng.random((rows, m)), rng.random((m, n)), rng.random((rows, n))
-            products += [(a, w), (a.T, z)] + [(z, w.T.copy())] * (i > 0)
+AGREEMENT = {"float32": 1e-4, "float64": 1e-9}  # of the routes' gradients
 
-    def run() -> None:
-        for left, right in products:
-            left.dot(right)
 
-    return run
+def epoch_and_peers(problem: pdes.Problem, precision: str) -> list[Callable[[], Any]]:
+    """One Adam epoch of the paper's PINN, and JAX's gradient alone by each of its two routes."""
+    model, region, theta = grown(problem, preset="paper", method="pinn", precision=precision)
+    loss = model.loss(region, labels=False)
+    ours = grad(loss.log_density)(theta)
+    calls: list[Callable[[], Any]] = [partial(Adam.fresh(theta.size).climb, loss, theta, 1, 1e-3)]
+    for forward in (False, True):
+        peer = partial(jax_peer(model, region, forward), theta.astype(precision))
+        assert peer().dtype == precision
+        assert abs(ours - peer()).max() < AGREEMENT[precision] * abs(ours).max()
+        calls.append(peer)
+    return calls
 
 
 def gradient() -> None:
-    """Milliseconds for one log posterior and gradient on the paper's network, on one thread."""
+    """Milliseconds on the paper's network, on one core."""
     cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {min(cores)})  # JAX sizes its thread pool by this
+    os.sched_setaffinity(0, {min(cores)})  # JAX sizes its thread pool by this.
     lines = []
-    # Rows of each pass: the collocation, initial, left and right points, times their coefficients.
-    passes = {"reaction": [2000, 256, 100, 100], "reaction_diffusion": [4000, 256, 200, 200]}
-    for system, rows in passes.items():
-        paper = partial(grown, getattr(pdes, system)(), preset="paper", precision="float64")
-        (model, region, theta), nested = paper(), paper(derivatives="nested")[0]
-        theta = theta + 0.01
-        routes = [
-            value_and_grad(m.physics(region, labels=True).log_density) for m in (model, nested)
-        ]
-        routes += [jax_peer(model, region, forward) for forward in (False, True)]
-        for route in routes:
-            ours, theirs = routes[0](theta)[1], route(theta)[1]
-            assert abs(ours - theirs).max() < 1e-9 * abs(ours).max()
-        calls = [partial(route, theta) for route in routes]
-        ours, *others = 1e3 * seconds([*calls, matrix_products(model.network.sizes, rows)], 20, 4)
-        lines.append([system, f"{ours:.1f}", *(f"{t:.1f} ({t / ours:.2f}×)" for t in others)])
+    for system, precision in product(("reaction", "reaction_diffusion"), AGREEMENT):
+        calls = epoch_and_peers(getattr(pdes, system)(), precision)
+        ours, *peers = 1e3 * seconds(calls, rounds=20, repeats=5)
+        times = [f"{time:.1f}" for time in (ours, *peers)]
+        lines.append([system, precision, *times, f"{ours / min(peers):.2f}"])
     os.sched_setaffinity(0, cores)
-    print_table(["ms", "Taylor", "autograd", "JAX, grad", "JAX, jvp", "matrix products"], lines)
+    header = ["system", "precision", "our epoch", "JAX, grad", "JAX, jvp", "ours / the quicker"]
+    print_table(header, lines)
 
 
 def scaling() -> None:
@@ -144,7 +138,9 @@ def scaling() -> None:
             # Untrained weights miss the labels, and a restart is no part of an ordinary iteration.
             model, region, theta = grown(problem, steps=2, withdraw=False, **counts)
             rng = np.random.default_rng(0)
-            calls.append(partial(advance, model, region, theta, rng, 1e-6, steps=2))
+            calls.append(
+                partial(advance, model, region, theta, rng, 1e-6, Adam.fresh(theta.size), steps=2)
+            )
         small, large = seconds(calls, rounds=1)
         for call in calls:
             tracemalloc.start()
