@@ -43,15 +43,16 @@ EPOCHS_OF_A_PINN = 20_000  # in the fast preset
 GAUSS_NEWTON_STEPS_OF_A_PINN = 300  # about as many as a whole run of the loop takes
 
 # The fast preset is tuned for an interval. A line of times needs fewer points, and a box more.
+# With no space, the last run makes up for its few draws by their length.
 FAST_BY_SPACE_AXES: dict[int, Choices] = {
-    0: dict(collocation_points=400, added_points=30, last_draws=10),
+    0: dict(collocation_points=400, added_points=30, last_draws=10, last_leapfrog_steps=16),
     1: {},
     2: dict(collocation_points=2000, initial_points=400, boundary_points=300),
 }
 
 # An interval for an unknown needs more draws than a mean and an sd do. On the emulator, which
 # needs Gauss-Newton, they are cheap.
-FOR_UNKNOWNS: Choices = dict(last_draws=150)
+FOR_UNKNOWNS: Choices = dict(last_draws=150, last_leapfrog_steps=16)
 FOR_THE_EMULATOR: Choices = dict(last_draws=1000, last_leapfrog_steps=5)
 
 # The plain PINN is the same loop, with one network, fitted once, and every point active.
