@@ -27,13 +27,15 @@ VARIANTS: dict[str, Row] = {
     "jitter": {"jitter": 0.0},
     "float64": papers("precision"),
     "last run": {"last_run": False},
+    "no equation at the start": {"equation_at_start": True},
     "added points": {"added_points": 0},
     "recovery": {"withdraw": False},
     "wavy start": {"wavy_start": False},
     "scaling": {"scaled": False},
 }
 DROPPED = {
-    "reaction 7": list(VARIANTS)[:12],
+    "reaction 7": list(VARIANTS)[:13],
+    "react.-diff. 2": ["nothing", "no equation at the start"],
     "Burgers": ["nothing", "test: agreed", "added points", "recovery"],
     "convection 40": ["nothing", "wavy start"],
     "convection 80": ["nothing", "wavy start", "recovery"],

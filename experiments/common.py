@@ -48,11 +48,16 @@ def score(solution: bplpinn.Solution, exact: Any) -> Row:
     }
 
 
-def scored_run(problem: pdes.Problem, **settings: Any) -> Row:
-    """One run on one core. `cpu` is its processor time, which waiting for a core does not swell."""
+def timed_run(problem: pdes.Problem, **settings: Any) -> tuple[bplpinn.Solution, float]:
+    """One run on one core, and its processor time, which waiting for a core does not swell."""
     started = time.process_time()
     solution = bplpinn.solve(problem, jobs=1, **settings)
-    return {"cpu": time.process_time() - started, **score(solution, problem.exact)}
+    return solution, time.process_time() - started
+
+
+def scored_run(problem: pdes.Problem, **settings: Any) -> Row:
+    solution, seconds = timed_run(problem, **settings)
+    return {"cpu": seconds, **score(solution, problem.exact)}
 
 
 def sweep(name: str, work: Callable[..., Row], tasks: Iterable[Row]) -> list[Row]:

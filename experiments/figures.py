@@ -15,7 +15,7 @@ from PIL import Image
 import bplpinn
 import pdes
 from experiments.common import FIGURES
-from experiments.paper import EARLY
+from experiments.paper import EARLY, folder_of
 from pinnkit import plots
 from pinnkit.presets import PAPER
 
@@ -70,5 +70,6 @@ if __name__ == "__main__":
         FIGURES / "figure-2.png"
     )
 
-    steps = [bplpinn.load(path) for path in EARLY.values()]
+    folder = folder_of("bayes-pl", "reaction 5", seed=0)
+    steps = [bplpinn.load(folder / f"iteration-{n}.npz") for n in EARLY]
     error_and_variance(steps, pdes.reaction(5).exact, True).save(FIGURES / "figure-3.png")

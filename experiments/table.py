@@ -1,6 +1,24 @@
 """The five methods with the fast preset, beside the paper's figures."""
 
-from experiments.common import CASES, Row, median, print_table, scored_run, select, short, sweep
+from dataclasses import replace
+
+import numpy as np
+
+from bplpinn import Solution
+from experiments.common import (
+    CASES,
+    Row,
+    median,
+    print_table,
+    score,
+    select,
+    short,
+    sweep,
+    timed_run,
+)
+from pdes import Problem
+from pinnkit.judge.band import no_shared_error, shared_error
+from pinnkit.prepare.setup import prepare
 
 # Relative L2 errors from the paper's table, for its eight cases in the order of CASES.
 PAPER = {
@@ -15,7 +33,30 @@ FEW = ["reaction 7", "react.-diff. 2", "convection 40", "Burgers"]  # for the ot
 
 
 def run(method: str, case: str, seed: int) -> Row:
-    return scored_run(CASES[case], method=method, seed=seed)
+    problem = CASES[case]
+    solution, seconds = timed_run(problem, method=method, seed=seed)
+    row = {"cpu": seconds, **score(solution, problem.exact)}
+    if method != "pinn" and case in FEW:
+        row |= coverage_both_ways(problem, solution)
+    return row
+
+
+def coverage_both_ways(problem: Problem, solution: Solution) -> Row:
+    """`solve` gives the shared error only to Bayesian runs, so work it out here for the others."""
+    shared = solution.shared_error
+    if not solution.settings.bayesian:
+        setup = prepare(problem, solution.settings)
+        rng = np.random.default_rng(0)
+        of_each = [
+            shared_error(setup.problem, setup.network, weights, setup.oscillation, rng)
+            for weights in solution.chains.draws[:, -1]
+        ]
+        shared = np.mean(of_each, axis=0)
+    bands = {"spread alone": no_shared_error(), "with shared error": shared}
+    return {
+        name: score(replace(solution, shared_error=part), problem.exact)["coverage"]
+        for name, part in bands.items()
+    }
 
 
 def papers(figures: list[float], case: str) -> str:
@@ -48,11 +89,21 @@ def report(rows: list[Row]) -> None:
         figures = short(median(r, "error")) + f" ({short(worst(r))})" * (len(r) > 1)
         figures += f", {median(r, 'cpu'):.0f} s"
         figures += "†" * failed
-        return figures + f"<br>*{papers(PAPER[method], case)}*" * (case in best)
+        return figures
 
     print_table(["case", *PAPER], [[case, *(cell(m, case) for m in PAPER)] for case in CASES])
+    report_bands(rows)
     silent = [r["task"] for r in rows if r["converged"] and r["error"] > 0.05]
     print(f"{len(rows)} runs. Converged with an error above 5%: {silent or 'none'}")
+
+
+def report_bands(rows: list[Row]) -> None:
+    def cell(method: str, case: str) -> str:
+        found = select(rows, method=method, case=case, seed=0)
+        return "".join(f"{r['spread alone']:.0%} → {r['with shared error']:.0%}" for r in found)
+
+    methods = [method for method in PAPER if method != "pinn"]
+    print_table(["case", *methods], [[case, *(cell(m, case) for m in methods)] for case in FEW])
 
 
 if __name__ == "__main__":
