@@ -15,7 +15,7 @@ from joblib import Parallel, delayed, parallel_config
 import bplpinn
 import pdes
 from pinnkit.base.parcels import packed
-from pinnkit.scores import compare
+from pinnkit.scores import worst_score
 
 Row = dict[str, Any]
 
@@ -37,12 +37,9 @@ CASES = {
 
 
 def score(solution: bplpinn.Solution, exact: Any) -> Row:
-    """The error, and how well mean ± 2 sd describes it, at 10,000 random points."""
-    mean, sd, truth = compare(solution, exact, seed=1)
+    """The error, and how well mean ± 2 sd describes it, for the worst field."""
     return {
-        "error": float(np.linalg.norm(mean - truth) / np.linalg.norm(truth)),
-        "sd": float(np.linalg.norm(sd) / np.linalg.norm(truth)),
-        "coverage": float(np.mean(abs(mean - truth) <= 2 * sd)),
+        **worst_score(solution, exact, seed=1)._asdict(),
         **{k: sum(row.get(k, 0) for row in solution.history) for k in ("candidates", "disagreed")},
         **{k: v for k, v in solution.summary().items() if k not in ("settings", "problem")},
     }

@@ -9,7 +9,7 @@ import bplpinn
 import pdes
 from pinnkit.prepare.setup import prepare, starting_point
 from pinnkit.presets import settings_for
-from pinnkit.scores import compare
+from pinnkit.scores import worst_score
 from pinnkit.train.model import Model
 
 # A whole run in a second or two.
@@ -51,9 +51,9 @@ def beginning(problem, **changes):
 
 
 def accuracy(solution, exact):
-    """The relative error, and the share of points in the band."""
-    mean, sd, truth = compare(solution, exact)
-    return np.linalg.norm(mean - truth) / np.linalg.norm(truth), np.mean(abs(mean - truth) < 2 * sd)
+    """The worst field's relative error, and the least share of points in the band."""
+    score = worst_score(solution, exact)
+    return score.error, score.coverage
 
 
 def half_labelled(region):
