@@ -27,7 +27,7 @@ class Break(NamedTuple):
     axis: int
     position: float
     order: int  # JUMP or KINK
-    cause: str  # For a jump at the start, this completes "The initial condition contradicts ...".
+    cause: str  # For a jump at the start, these are the first words of its warning.
 
 
 # ---- In a function of one variable ----
@@ -139,7 +139,9 @@ def initial_breaks(linear: Linearised, scale: Array) -> Iterator[Break]:
         for field, size in enumerate(scale):
             profile = partial(_initial_field, problem, field)
             for position, order in _straight_breaks(profile, problem, state, name, size):
-                yield Break(axis, position, order, "itself")
+                yield Break(
+                    axis, position, order, f"The initial value of {problem.fields[field]} jumps"
+                )
 
 
 def _initial_field(problem: Problem, field: int, values: Values) -> Array:
@@ -185,7 +187,7 @@ def _mismatches(linear: Linearised, condition: Condition, scale: Array) -> list[
     order = KINK if any(derivative.orders[axis] for derivative in needed) else JUMP
     size = scale @ linear.sensitivity(condition, rate=0).sum(axis=1)
     if abs(gap).max() > MISMATCH[order] * size:
-        cause = f"the boundary condition '{condition.name}'"
+        cause = f"The initial condition contradicts the boundary condition '{condition.name}'"
         return [Break(axis, position, order, cause) for position in positions]
     if "t" in condition.needs:  # It agrees at the start, but may move off with a jerk.
         return [Break(axis, positions[0], KINK, MOVING_WALL)]

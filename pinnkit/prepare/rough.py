@@ -66,10 +66,9 @@ def _add_start(found: RoughPlaces, start: Break, linear: Linearised, units: Unit
             found.kinks += [Kink(start.axis, origin, speed, start.order) for speed in speeds]
     elif start.order == JUMP:
         found.cautions.append(
-            f"The initial condition contradicts {start.cause} at "
-            f"{list(problem.domain)[start.axis]} = {start.position:.3g}, and nothing smooths the "
-            "jump out. Expect errors from there that the error bars miss: make the two agree, say "
-            "by a short ramp."
+            f"{start.cause} at {list(problem.domain)[start.axis]} = {start.position:.3g}, and "
+            "nothing smooths the jump out. Expect errors from there that the error bars miss: "
+            "replace it by a short ramp."
         )
 
 

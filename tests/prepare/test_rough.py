@@ -30,3 +30,13 @@ def test_a_jump_that_nothing_smooths_gets_a_warning():
         True,
         True,
     ]
+
+
+def test_a_step_in_a_wave_is_named_and_not_called_a_contradiction():
+    string = rod(
+        residual=lambda u_tt, u_xx: u_tt - u_xx,
+        initial=lambda x: 1.0 * (abs(x - 0.5) < 0.1),
+        initial_rate=0,
+    )
+    first, _ = prepared(string).doubts.cautions
+    assert first.startswith("The initial value of u jumps at x = 0.4") and "contradict" not in first
