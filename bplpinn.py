@@ -251,7 +251,7 @@ def solve(
                 ending = last_run(team, journal.state, journal.announce)
             except OutOfTime:
                 ending = cut_short(journal.state)
-            return journal.close(ending, judge(setup, ending))
+            return journal.close(ending, judge(journal.setup, ending))
 
 
 def main(arguments: list[str] | None = None) -> int:

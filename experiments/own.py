@@ -1,13 +1,14 @@
-"""Default settings on the equations of experiments/problems.py, the hopeless ones too."""
+"""Default settings on the equations of kinetics.py and problems.py, the hopeless ones too."""
 
 import warnings
 
 from experiments.common import Row, print_table, scored_run, short, sweep
+from experiments.kinetics import KINETICS
 from experiments.problems import HOPELESS, OWN, ROUGH, SHAPES, SMOOTH
 
 
 def run(name: str) -> Row:
-    problem, settings = HOPELESS.get(name) or (OWN[name], {})
+    problem, settings = HOPELESS.get(name) or ((OWN | KINETICS)[name], {})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the row keeps them
         return scored_run(problem, **settings)
@@ -20,6 +21,7 @@ def line(r: Row) -> list[str]:
 
 
 if __name__ == "__main__":
-    rows = sweep("own", run, [{"name": name} for name in [*SHAPES, *ROUGH, *SMOOTH, *HOPELESS]])
+    names = [*KINETICS, *SHAPES, *ROUGH, *SMOOTH, *HOPELESS]
+    rows = sweep("own", run, [{"name": name} for name in names])
     header = ["problem", "error", "in band", "sd / error", "converged", "core-seconds"]
     print_table(header, map(line, rows))

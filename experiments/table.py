@@ -17,7 +17,7 @@ from experiments.common import (
     timed_run,
 )
 from pdes import Problem
-from pinnkit.judge.band import no_shared_error, shared_error
+from pinnkit.judge.band import error_from_misfit, shared_error
 from pinnkit.prepare.setup import prepare
 
 # Relative L2 errors from the paper's table, for its eight cases in the order of CASES.
@@ -45,14 +45,13 @@ def coverage_both_ways(problem: Problem, solution: Solution) -> Row:
     """`solve` gives the shared error only to Bayesian runs, so work it out here for the others."""
     shared = solution.shared_error
     if not solution.settings.bayesian:
-        setup = prepare(problem, solution.settings)
+        setup = prepare(problem, solution.settings, (solution.units, solution.network))
         rng = np.random.default_rng(0)
         of_each = [
-            shared_error(setup.problem, setup.network, weights, setup.oscillation, rng)
-            for weights in solution.chains.draws[:, -1]
+            error_from_misfit(setup, weights, rng) for weights in solution.chains.draws[:, -1]
         ]
-        shared = np.mean(of_each, axis=0)
-    bands = {"spread alone": no_shared_error(), "with shared error": shared}
+        shared = shared_error(setup, solution.chains, of_each, rng)
+    bands = {"spread alone": 0 * shared, "with shared error": shared}
     return {
         name: score(replace(solution, shared_error=part), problem.exact)["coverage"]
         for name, part in bands.items()

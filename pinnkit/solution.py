@@ -41,7 +41,7 @@ class Solution:
     seconds: float
     draws: dict[str, Array]  # of each unknown, shaped (chain, draw)
     # The rest is the solver's own state, and no part of the public interface.
-    shared_error: Array  # what the draws' spread misses, at SHARED_TIMES, in natural units
+    shared_error: Array  # what the draws' spread misses, as (SHARED_TIMES, field); natural units
     emulator_error: float | None
     readings: list[tuple[str, Array]]  # for each set, its field and rows of (coordinates, value)
     fingerprint: list[float]
@@ -90,7 +90,7 @@ class Solution:
             u = predictions(self.network, self.chains.draws, points[batch])[:, :, column]
             mean[batch] = u.mean(axis=0)
             spread[batch] = u.std(axis=0)
-        shared = np.interp(points[:, -1], SHARED_TIMES, self.shared_error)
+        shared = np.interp(points[:, -1], SHARED_TIMES, self.shared_error[:, column])
         return mean, np.hypot(spread, shared)
 
     @property

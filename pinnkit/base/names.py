@@ -43,12 +43,22 @@ def names_in(residuals: Iterable[Any]) -> set[str]:
     return {name for residual in residuals for name in residual.needs}
 
 
+def fields_in(problem: Problem, residual: Any) -> list[int]:
+    """The place of each field that a residual names, itself or by a derivative."""
+    return sorted({field for field, _ in derivatives_among(problem, residual.needs).values()})
+
+
 def highest_orders(problem: Problem, residuals: Iterable[Any]) -> Array:
     """The highest derivative that these residuals take, shaped (field, axis)."""
     highest = np.zeros((len(problem.fields), len(problem.domain)), int)
     for field, orders in derivatives_among(problem, names_in(residuals)).values():
         highest[field] = np.maximum(highest[field], orders)
     return highest
+
+
+def has_a_rate(problem: Problem, residual: Any) -> bool:
+    """Does it take any derivative in time? If not, it ties the fields together at each instant."""
+    return bool(highest_orders(problem, [residual])[:, -1].any())
 
 
 def space_axes(problem: Problem) -> list[str]:

@@ -13,7 +13,7 @@ import numpy as np
 from pdes import Array
 from pinnkit.files.folders import atomic, make_writable
 
-VERSION = 3  # A change of format raises this, and every older one must still open.
+VERSION = 4  # A change of format raises this, and every older one must still open.
 MOST_BYTES = 2_000_000_000  # of arrays, which is more than the largest run within the limits
 MOST_TEXT = 40_000_000  # bytes of the record
 MOST_SWELLING = 20  # Runs are not compressed, and their numbers would hardly shrink if they were.

@@ -9,7 +9,7 @@ import numpy as np
 import hmc
 from bayes_pinn import Network, Region
 from pdes import SIDES, Array
-from pinnkit.files import soundness, version_1, version_2
+from pinnkit.files import soundness, version_1, version_2, version_3
 from pinnkit.files.archive import Contents, Record
 from pinnkit.files.soundness import AS_THEY_ARE, Layout
 from pinnkit.judge.band import SHARED_TIMES
@@ -80,6 +80,8 @@ def attributes_from(contents: Contents) -> dict[str, Any]:
         contents = version_1.migrated(contents)
     if contents.version == 2:
         contents = version_2.migrated(contents)
+    if contents.version == 3:
+        contents = version_3.migrated(contents)
     record = contents.record
     network = _network_from(record["network"])
     arrays = soundness.read_arrays(contents, _layout(record, network.size))
@@ -127,7 +129,7 @@ def _layout(record: Record, weights: int) -> Layout:
     layout["chains.draws"] = ("chains", "draws", theta)
     for i in range(len(record["adam_steps"])):
         layout[f"adam.{i}"] = (2, theta)
-    layout["shared_error"] = SHARED_TIMES.shape
+    layout["shared_error"] = (len(SHARED_TIMES), len(record["fields"]))
     for i in range(len(record["unknowns"])):
         layout[f"unknowns.{i}"] = ("chains", "draws of an unknown")
     for i in range(len(record["readings"])):

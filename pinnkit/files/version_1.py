@@ -11,7 +11,7 @@ import numpy as np
 from pdes import Array
 from pinnkit.files.archive import Contents, Record
 from pinnkit.files.soundness import Layout, read_arrays
-from pinnkit.judge.band import no_shared_error
+from pinnkit.judge.band import SHARED_TIMES
 from pinnkit.prepare.units import Units
 
 PARTS_OF_CHAINS = ("draws", "acceptance", "divergences", "step_size", "gradients")
@@ -110,7 +110,7 @@ def _region(old: dict[str, Array], units: Units) -> dict[str, Array]:
 
 def _draws(old: dict[str, Array], record: Record) -> dict[str, Array]:
     new = {f"chains.{name}": old[f"ensemble.{name}"] for name in PARTS_OF_CHAINS}
-    new["shared_error"] = no_shared_error()  # Its band was the draws' spread alone.
+    new["shared_error"] = np.zeros(len(SHARED_TIMES))  # Its band was the draws' spread alone.
     z = old["ensemble.draws"][:, :, _weights(record) :]
     if not record["finished"]:  # The unknowns were held at their priors' means until the last run.
         z = np.zeros(z.shape)

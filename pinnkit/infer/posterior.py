@@ -84,7 +84,7 @@ def infer(model: Model, region: Region, mode: Array, rng: Generator) -> tuple[hm
 
 def refit(model: Model, region: Region, weights: Array, z: Array) -> Refit:
     """The weights start close by, so the fit stops at the first step that hardly helps."""
-    physics = model.physics(region, labels=False, held=z)
+    physics = model.physics(region, np.append(weights, z), labels=False, hold=True)
     weights, cost = bayes_pinn.fit(physics, weights, model.settings.steps, ALL_THE_WAY, patience=1)
     return Refit(z, weights, np.concatenate(readings.gaps_of(model.setup, weights)), cost)
 

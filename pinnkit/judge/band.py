@@ -8,10 +8,14 @@ the initial misfit plus the residual summed over time.
 import numpy as np
 from numpy.random import Generator
 
-from bayes_pinn import Network
-from pdes import Array, Problem, conditions_at
+import hmc
+from bayes_pinn import predictions
+from pdes import Array, conditions_at
+from pinnkit.base.names import has_a_rate, highest_orders
 from pinnkit.base.starts import value_set_by
-from pinnkit.train.fresh import fresh_points, residuals_at
+from pinnkit.prepare.setup import Setup
+from pinnkit.train.fresh import fresh_points
+from pinnkit.train.harm import size_so_far, weighed_residuals
 
 SHARED_TIMES = np.linspace(0, 1, 101) ** 2  # crowded early, where the error changes fastest
 
@@ -20,42 +24,60 @@ SHARED_TIMES = np.linspace(0, 1, 101) ** 2  # crowded early, where the error cha
 LINES = 200
 STEPS = 2
 STEPS_WITH_NO_SPACE = 50
+POINTS_FOR_THE_FITS = 500  # Every draw is evaluated at these, and only an rms is needed.
 
 
-def no_shared_error() -> Array:
-    return np.zeros(len(SHARED_TIMES))
+def no_shared_error(fields: int) -> Array:
+    return np.zeros((len(SHARED_TIMES), fields))
 
 
-def shared_error(
-    problem: Problem, network: Network, theta: Array, oscillation: float, rng: Generator
-) -> Array:
+def shared_error(setup: Setup, chains: hmc.Run, from_misfits: list[Array], rng: Generator) -> Array:
+    """Of each field by each of `SHARED_TIMES`, given each chain's `error_from_misfit`.
+
+    A field with no time derivative follows the others' derivatives, whose errors are larger than
+    theirs. The chains' fits show how large, but they cross in places, so take the rms over all.
+    """
+    problem = setup.problem
+    evolves = highest_orders(problem, conditions_at(problem, "interior"))[:, -1] > 0
+    between_fits = np.zeros(len(problem.fields))
+    if not evolves.all() and len(chains.draws) > 1:
+        points = fresh_points(problem, "interior", POINTS_FOR_THE_FITS, rng)
+        fits = [predictions(setup.network, chain[None], points).mean(0) for chain in chains.draws]
+        variance = np.var(fits, axis=0, ddof=1).mean(axis=0)
+        between_fits = np.where(evolves, 0, np.sqrt(variance))
+    return np.hypot(np.mean(from_misfits, axis=0)[:, None], between_fits)
+
+
+def error_from_misfit(setup: Setup, theta: Array, rng: Generator) -> Array:
     """The error that a best fit's own misfit has caused, by each of `SHARED_TIMES`.
 
-    Errors travel, so this is the rms over space, and it is never allowed to fall.
+    Errors travel, so this is the rms over space and the fields, and it is never allowed to fall.
     """
+    problem = setup.problem
     lines, steps = (LINES, STEPS) if problem.x else (1, STEPS_WITH_NO_SPACE)
     start = fresh_points(problem, "initial", lines, rng)
     edges = np.linspace(0, 1, 1 + steps * (len(SHARED_TIMES) - 1)) ** 2
     times = (edges[1:] + edges[:-1]) / 2
 
-    pushes = _residuals_along(problem, network, theta, start, times) * np.diff(edges)
-    mean_square = np.mean(_response(pushes, times, oscillation) ** 2, axis=(0, 1))
+    errors = _residuals_along(setup, theta, start, times)  # With no rate, that is the error itself.
+    for i, equation in enumerate(conditions_at(problem, "interior")):
+        if has_a_rate(problem, equation):
+            errors[i] = _response(errors[i] * np.diff(edges), times, setup.oscillation)
+    mean_square = np.mean(errors**2, axis=(0, 1))
     worst_so_far = np.maximum.accumulate(np.append(0, mean_square))
 
-    values = [c for c in conditions_at(problem, "initial") if value_set_by(c) in problem.fields]
-    at_the_start = np.mean(residuals_at(problem, network, theta[None], values, start) ** 2)
-    return np.sqrt(at_the_start + worst_so_far[::steps])
+    of_values = [value_set_by(c) in problem.fields for c in conditions_at(problem, "initial")]
+    (misfits,) = weighed_residuals(setup, theta[None], "initial", start)
+    share_of_size = np.sqrt(np.mean(misfits[of_values] ** 2) + worst_so_far[::steps])
+    return share_of_size * size_so_far(setup, theta, SHARED_TIMES)
 
 
-def _residuals_along(
-    problem: Problem, network: Network, theta: Array, start: Array, times: Array
-) -> Array:
+def _residuals_along(setup: Setup, theta: Array, start: Array, times: Array) -> Array:
     """At the place of each starting point, through time. It is shaped (equation, line, time)."""
     points = np.repeat(start, len(times), axis=0)
     points[:, -1] = np.tile(times, len(start))
-    equations = conditions_at(problem, "interior")
-    residuals = residuals_at(problem, network, theta[None], equations, points)
-    return residuals.reshape(len(equations), len(start), len(times))
+    residuals = weighed_residuals(setup, theta[None], "interior", points)
+    return residuals.reshape(-1, len(start), len(times))
 
 
 def _response(pushes: Array, times: Array, oscillation: float) -> Array:

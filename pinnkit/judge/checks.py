@@ -12,14 +12,17 @@ from numpy.random import Generator
 
 import hmc
 from bayes_pinn import predictions
-from pdes import Array, Condition
+from pdes import Array, Condition, conditions_at
+from pinnkit.base.names import fields_in
 from pinnkit.base.starts import initial_values, value_set_by
+from pinnkit.prepare.measures import rms
 from pinnkit.prepare.setup import Setup
 from pinnkit.settings import rng_for
 from pinnkit.train.fresh import FRESH_POINTS, fresh_points, residuals_at, time_of_harm
 from pinnkit.train.growth import amplification
+from pinnkit.train.harm import weighed_residuals
 
-TOLERANCE = 0.02  # the share of u's size that any one source of error may reach
+TOLERANCE = 0.02  # the share of a field's size that any one source of error may reach
 
 # How many fresh points are tried.
 POINTS_FOR_THE_SPREAD = 2000  # Every draw is evaluated at these, and their spread is smooth.
@@ -46,19 +49,22 @@ class Misfit(NamedTuple):
 def faults_of_the_fit(setup: Setup, chains: hmc.Run, reached: float) -> list[Finding]:
     """All that is wrong before the time that the labels have `reached`."""
     rng = rng_for("verdict", setup.settings.seed)
-    latest = chains.draws[:, -1]
-    points = fresh_points(setup.problem, "interior", POINTS_FOR_THE_SPREAD, rng)
+    problem, latest = setup.problem, chains.draws[:, -1]
+    points = fresh_points(problem, "interior", POINTS_FOR_THE_SPREAD, rng)
     u = predictions(setup.network, chains.draws, points)
-    size = size_of_fields(setup, u, points[:, -1], reached)
-    allowed = TOLERANCE * np.min(size / setup.sizes.scale)
+    so_far = u[:, : max(FEWEST_EARLY_POINTS, np.searchsorted(points[:, -1], reached))]
+    size = size_of_fields(setup, so_far.mean(axis=0))
     growth = unseen_growth(setup, latest[0], rng)
 
     found = list(stuck_chain(chains))
-    if not setup.problem.unknowns:  # With unknowns, a wide band may be the right answer.
-        found += disagreement(points[:, -1], u.var(axis=0) / size**2)
-    for condition in setup.problem.conditions:
-        misfit = misfit_of(setup, condition, latest, rng)
-        grows = condition.place in ("interior", "initial")
+    if not problem.unknowns:  # With unknowns, a wide band may be the right answer.
+        for i, field in enumerate(problem.fields):
+            apart = list(disagreement(field, points[:, -1], u[:, :, i] / size[i]))
+            found += apart or lost_in_its_band(setup, chains, i, so_far[:, :, i], rng)
+    for misfit in misfits(setup, latest, rng):
+        named = fields_in(problem, misfit.condition)
+        allowed = TOLERANCE * np.min(size[named] / setup.sizes.scale[named])
+        grows = misfit.condition.place in ("interior", "initial")
         found += unmet_condition(misfit, allowed / growth if grows else allowed)
         found += missed_features(setup, misfit, latest[0])
     return [finding for finding in found if finding.since < reached]
@@ -71,13 +77,11 @@ LEAST_SIZE = 1 / 20  # of its expected scale, so that a field that stays near 0 
 LEAST_VARIATION = 1 / 2  # of that scale, so that one that stays near its offset can
 
 
-def size_of_fields(setup: Setup, u: Array, times: Array, reached: float) -> Array:
+def size_of_fields(setup: Setup, so_far: Array) -> Array:
     """Each field's rms so far, or its rms about its offset if that is smaller.
 
     A rod that warms from 300 K to 301 K thus has a size near 1 K, and not 300 K.
     """
-    count = max(FEWEST_EARLY_POINTS, np.searchsorted(times, reached))
-    so_far = u[:, :count].mean(axis=0)
     users_zero = -setup.units.offset / setup.units.scale
     about_zero = np.sqrt(np.mean((so_far - users_zero) ** 2, axis=0))
     about_offset = np.sqrt(np.mean((so_far - setup.sizes.offset) ** 2, axis=0))
@@ -99,12 +103,13 @@ def unseen_growth(setup: Setup, theta: Array, rng: Generator) -> float:
     return amplification(setup.problem, setup.network, theta, start).mean()
 
 
-def misfit_of(setup: Setup, condition: Condition, thetas: Array, rng: Generator) -> Misfit:
-    count = FRESH_POINTS if condition.place == "interior" else POINTS_ON_A_FACE
-    points = fresh_points(setup.problem, condition.place, count, rng)
-    residuals = residuals_at(setup.problem, setup.network, thetas, [condition], points)
-    worst = abs(residuals).max(axis=(0, 1))
-    return Misfit(condition, points, worst / setup.sizes.residual[condition.name])
+def misfits(setup: Setup, thetas: Array, rng: Generator) -> Iterator[Misfit]:
+    for place in dict.fromkeys(condition.place for condition in setup.problem.conditions):
+        count = FRESH_POINTS if place == "interior" else POINTS_ON_A_FACE
+        points = fresh_points(setup.problem, place, count, rng)
+        worst = abs(weighed_residuals(setup, thetas, place, points)).max(axis=0)
+        for condition, sizes in zip(conditions_at(setup.problem, place), worst, strict=True):
+            yield Misfit(condition, points, sizes / setup.sizes.residual[condition.name])
 
 
 # ---- The checks ----
@@ -119,15 +124,50 @@ def stuck_chain(chains: hmc.Run) -> Iterator[Finding]:
         yield Finding(FROM_THE_START, message)
 
 
-def disagreement(times: Array, variance: Array) -> Iterator[Finding]:
-    """`variance` is that of the draws over each field's size squared, as (point, field)."""
-    since = time_of_harm(times, variance.max(axis=1), TOLERANCE**2, len(times))
+def disagreement(field: str, times: Array, u: Array) -> Iterator[Finding]:
+    """`u` is the field over its size, shaped (draw, point)."""
+    since = time_of_harm(times, u.var(axis=0), TOLERANCE**2, len(times))
     if since < np.inf:
         message = (
-            f"The networks disagree by over {TOLERANCE:.0%} of u's size from t = {{t}}: try a "
-            "larger width, or smaller sigmas."
+            f"The networks disagree by over {TOLERANCE:.0%} of {field}'s size from t = {{t}}: try "
+            "a larger width, or smaller sigmas."
         )
         yield Finding(since, message)
+
+
+BAND_WIDTH = 4  # sds, from mean - 2 sd to mean + 2 sd
+ALIKE = 10  # Two residuals whose sum is this many times their difference are no accident.
+ROUNDING = 1e-12  # A smaller residual is as good as none.
+
+
+def lost_in_its_band(
+    setup: Setup, chains: hmc.Run, i: int, u: Array, rng: Generator
+) -> Iterator[Finding]:
+    """Field i may be far smaller than its scale, and then passes every other check unseen."""
+    lost = BAND_WIDTH * u.std(axis=0).max() > np.ptp(u.mean(axis=0))
+    if lost and _must_move(setup, chains, i, rng):
+        message = (
+            f"The field {setup.problem.fields[i]} moves, but its error bar is as large as its "
+            "whole range: try smaller sigmas, with scaled=True."
+        )
+        yield Finding(FROM_THE_START, message)
+
+
+def _must_move(setup: Setup, chains: hmc.Run, i: int, rng: Generator) -> bool:
+    """Hold field i flat in two draws. If it should be, all that they leave unmet is their noise."""
+    problem, network = setup.problem, setup.network
+    held = np.array([chains.draws[0, 0], chains.draws[-1, -1]])
+    for theta in held:
+        matrix, bias = network.layers(theta)[-1]  # These are views into `held`.
+        matrix[:, i] = 0
+        bias[i] = setup.sizes.offset[i]
+    for condition in problem.conditions:
+        if i in fields_in(problem, condition):
+            points = fresh_points(problem, condition.place, POINTS_FOR_THE_SPREAD, rng)
+            first, second = residuals_at(problem, network, held, [condition], points)
+            if rms(first + second) > max(ALIKE * rms(first - second), ROUNDING):
+                return True
+    return False
 
 
 def unmet_condition(misfit: Misfit, allowed: float) -> Iterator[Finding]:
@@ -136,8 +176,8 @@ def unmet_condition(misfit: Misfit, allowed: float) -> Iterator[Finding]:
         return
     if misfit.condition.place == "interior":
         message = (
-            "The equation does not hold between the collocation points from t = {t}: try more "
-            "collocation_points, a larger width, or more optimiser steps."
+            f"The equation '{misfit.condition.name}' does not hold between the collocation points "
+            "from t = {t}: try more collocation_points, a larger width, or more optimiser steps."
         )
     else:
         message = (

@@ -4,7 +4,7 @@ A *fault* means that the run has not converged. A *caution* is only worth knowin
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from bayes_pinn import Region
 from pdes import Array
 from pinnkit.infer.posterior import Inference
 from pinnkit.judge import unknowns
-from pinnkit.judge.band import no_shared_error
 from pinnkit.judge.checks import FROM_THE_START, Finding, faults_of_the_fit
 from pinnkit.prepare.setup import Setup
 from pinnkit.train import progress
@@ -27,7 +26,7 @@ class Ending:
     chains: hmc.Run
     finished: bool  # If not, it ran out of time.
     had_last_run: bool = False  # The rest comes from that.
-    shared_error: Array = field(default_factory=no_shared_error)
+    shared_error: Array | None = None
     inferences: Sequence[Inference] = ()  # one for each chain, if the emulator was used
 
     @property
@@ -48,7 +47,7 @@ def judge(setup: Setup, ending: Ending) -> Verdict:
     z = draws_of_z(setup, ending)
     findings = [
         *(Finding(FROM_THE_START, message) for message in setup.doubts.faults),
-        *stopped_short(ending, reached),
+        *stopped_short(setup, ending, reached),
         *faults_of_the_fit(setup, ending.chains, reached),
         *faults_of_the_unknowns(setup, ending, z),
     ]
@@ -75,7 +74,7 @@ def draws_of_z(setup: Setup, ending: Ending) -> Array:
     return ending.chains.draws[:, :, setup.network.size :]
 
 
-def stopped_short(ending: Ending, reached: float) -> Iterator[Finding]:
+def stopped_short(setup: Setup, ending: Ending, reached: float) -> Iterator[Finding]:
     if not ending.finished:
         message = (
             "The run stopped at max_seconds, with its last whole iteration. If it had an `out` "
@@ -85,8 +84,8 @@ def stopped_short(ending: Ending, reached: float) -> Iterator[Finding]:
     elif reached < np.inf:
         message = (
             f"The trusted region covers only {ending.region.share:.0%} of the domain. If it was "
-            "still growing, run again with more iterations. If it stalled, the solution may blow "
-            "up or form a shock there: try a shorter time window, a larger width or more "
+            "still growing, run again with more iterations. If it stalled, "
+            f"{progress.likely_cause(setup)}: try a shorter time window, a larger width or more "
             "collocation_points."
         )
         yield Finding(reached, message)
@@ -123,7 +122,7 @@ def in_words(setup: Setup, findings: list[Finding], trusted_until: float) -> lis
         message = template.replace("{t}", f"{users_time(setup, since):.3g}")
         if message not in messages:
             messages.append(message)
-    start, _ = setup.window
+    start, _ = setup.given.t
     extent = f"up to t = {trusted_until:.3g}" if trusted_until > start else "at no time"
     return [*messages, f"The prediction can be trusted {extent}."]
 
@@ -132,8 +131,8 @@ def users_time(setup: Setup, time: float) -> float:
     """A time of the run on the user's clock, and within the user's window."""
     start, end = setup.problem.t
     if time <= start:
-        return setup.window[0]
+        return setup.given.t[0]
     if time >= end:
-        return setup.window[1]
+        return setup.given.t[1]
     point = np.full((1, len(setup.problem.domain)), time)  # Only its last coordinate matters.
     return float(setup.units.to_user(point)[0, -1])

@@ -9,7 +9,8 @@ Is the problem sound?
     posedness.py   is there one solution, and is it the one that was meant?
 In which units?
     units.py       natural units, and the way to and from them
-    estimates.py   how large the fields will be, and how quickly they will change
+    pace.py        how quickly the fields will change
+    estimates.py   a first guess at how large they will be
     priors.py      each unknown as a function of a standard normal
     scaling.py     the problem restated in those units
 With which network, and at which points?

@@ -1,130 +1,104 @@
-"""How large the fields will be, and how quickly they will change, which set the natural units.
+"""A first guess at the natural units. train/rescale.py corrects it as the solution comes in.
 
-The estimates come from the linearised equations, and need only be right to within a factor of a
-few.
+A field that is far larger than its guess is soon noticed, and one that is far smaller may never be.
+So the guess errs on the small side.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
 from pdes import Array, Condition, Problem, Values
 from pinnkit.base.names import derivatives_among
-from pinnkit.prepare.linearised import Linearised, linear_terms
-from pinnkit.prepare.measures import extents, rms
-from pinnkit.prepare.probes import grid_of, seen_from
+from pinnkit.base.starts import value_set_by
+from pinnkit.prepare.linearised import Linearised
+from pinnkit.prepare.measures import corners_of, extents
+from pinnkit.prepare.pace import FLAT, Pace
+from pinnkit.prepare.probes import perturbed, seen_from
 from pinnkit.prepare.units import Units
-from pinnkit.prepare.waves import TIME, growth_rates
 
-
-@dataclass(frozen=True)
-class Pace:
-    """How quickly the solution is expected to change, in the user's units."""
-
-    wavenumbers: Array  # along each space axis
-    frequency: float  # in radians for each unit of time; at least 1 over the window
-    fastest: float  # the rate of any change, swinging or not
-    growth: float  # the rate at which a small change grows
-    settling: float  # the rate at which every change dies away; 0 if it does not, or too slowly
-
-
-def pace_of(linear: Linearised) -> Pace:
-    problem, state = linear.problem, linear.state
-    (*lengths, duration), fields = extents(problem), problem.fields
-    shape = grid_of(problem)
-    profiles = [state[k].reshape(shape) for u in fields for k in (u, f"{u}_t") if k in state]
-    k = np.array([
-        max(np.pi, *(_radians(u, axis) for u in profiles)) / length
-        for axis, length in enumerate(lengths)
-    ])  # fmt: skip
-    rates = growth_rates(problem, linear.terms, k)
-    fastest = np.nan_to_num(abs(rates)).max()
-    swinging = np.median(np.nan_to_num(abs(rates.imag)).max(axis=1))
-    settling = np.quantile(np.nan_to_num(-rates.real, nan=fastest).min(axis=1), 0.1)
-    if linear.order_along(TIME) == 2:
-        swinging = np.median(np.exp(np.log(np.nan_to_num(abs(rates), nan=fastest)).mean(axis=1)))
-        settling = 0
-    elif len(fields) == 1 and not problem.periodic:  # what travels leaves through a wall
-        swinging, settling = 0, settling + swinging / max([np.pi, *(k * lengths)])
-    frequency = max(1 / duration, swinging, _forcing(problem, state) / duration)
-    growth = np.median(np.nan_to_num(rates.real).max(axis=1)) * (problem.initial_rate is None)
-    settles = settling * duration > 5 and frequency * duration < 4
-    return Pace(k, frequency, max(fastest, frequency), growth, settling if settles else 0.0)
-
-
-def _radians(values: Array, axis: int) -> float:
-    """How far a sine wave would turn to go up and down as much as these values do."""
-    if not np.ptp(values) > 1e-12 * abs(values).max():
-        return 0.0
-    return float(np.pi * abs(np.diff(values, axis=axis)).sum(axis=axis).max() / np.ptp(values))
-
-
-def _forcing(problem: Problem, state: Values) -> float:
-    """The radians through which sources and walls turn in the window."""
-    times, radians = np.linspace(problem.t[0], problem.t[1], 2001)[1:], [0.0]
-    for c in (c for c in problem.conditions if "t" in c.needs):
-        there = seen_from(problem, c.place, state)
-        for probe in (101, 247, 390):
-            values = {k: np.full(times.size, there[k][probe]) for k in c.needs}
-            radians.append(_radians(c(values | {"t": times}), 0))
-    return max(radians)
+OTHERS_MOVE = 0.5  # of their scale, which is about their mean over the time that they take
+REACTION_TIMES = 4  # On a stretched clock, the first stride ends after about so many.
 
 
 def units_of(linear: Linearised, pace: Pace) -> Units:
-    """A field's scale is the furthest that its start, its readings or a push on it will take it."""
+    problem = linear.problem
+    offset, scale = _fields(linear, pace)
+    low, high = corners_of(problem)
+    origin = np.append((low + high)[:-1] / 2, low[-1])
+    length = np.append((high - low)[:-1] / 2, high[-1] - low[-1])
+    stretch = np.log1p(max(pace.settling, pace.reacting) * length[-1])
+    return Units(origin, length, offset, scale, float(stretch))
+
+
+def _fields(linear: Linearised, pace: Pace) -> tuple[Array, Array]:
+    """Each field's offset and scale: the middle and half the range of its start and its readings.
+
+    A flat start shows no size. So the scale is at least what a source, a wall or a field adds.
+    """
     problem, state = linear.problem, linear.state
-    fields, (*lengths, duration) = problem.fields, extents(problem)
-    seen = [
-        np.concatenate([state[u], *(m.u for m in problem.readings if m.field in (u, None))])
-        for u in fields
-    ]
-    offset = np.array([(u.max() + u.min()) / 2 for u in seen])
-    scale = np.array([np.ptp(u) / 2 for u in seen])
+    seen = []
+    for field in problem.fields:
+        readings = [data.u for data in problem.readings if data.field in (field, None)]
+        seen.append(np.concatenate([state[field], *readings]))
+    offset = np.array([(values.max() + values.min()) / 2 for values in seen])
+    scale = np.array([np.ptp(values) / 2 for values in seen])
 
-    # A source, a wall, an initial rate or another field can move a field further than that.
-    rate = pace.frequency if len(fields) == 1 else pace.fastest
-    starts = [c for c in problem.conditions if c.place == "initial" and c.needs[-1] in fields]
-    conditions = [c for c in problem.conditions if not c.periodic and c not in starts]
-    table = [linear.sensitivity(c, rate) for c in conditions]
-    for i in list(range(len(fields))) * len(fields):
-        own = {
-            k: any(a) for k, (field, a) in derivatives_among(problem, state).items() if field == i
-        }
-        flat = {**state} | {
-            k: 0 * state[k] + (0 if derived else offset[i]) for k, derived in own.items()
-        }
-        evolves = any(stiff[i, 1:].any() for stiff in table)
-        for c, stiff in zip(conditions, table, strict=True):
-            others = np.delete(stiff.sum(axis=1) * scale, i).sum()
-            drives = stiff[i, 1:].any() if evolves else not stiff[:, 1:].any()
-            if stiff[i].any() and (drives if c.place == "interior" else others == 0):
-                force = abs(c(seen_from(problem, c.place, flat))).max()
-                push, later = np.nan_to_num(np.array([force, others]) / stiff[i].sum(), posinf=0)
-                scale[i] = max(scale[i], push)
-                if scale[i] < later / 20:  # it is still at the start, but the others will move it
-                    scale[i] = later
-    still = scale <= 1e-12 * abs(offset)
-    scale = np.where(still, np.where(offset, abs(offset), 1), scale)
-    scale = scale * max(1, _room_to_grow(linear, scale, pace.growth * duration) / 4)
-
-    centres = [sum(ends) / 2 for ends in list(problem.domain.values())[:-1]]
-    origin, length = [*centres, problem.t[0]], [*np.divide(lengths, 2), duration]
-    stretch = float(np.log1p(pace.settling * duration))
-    return Units(np.array(origin), np.array(length), offset, scale, stretch)
+    rate = _rate_of_a_push(problem, pace)
+    for _ in problem.fields:  # Each round reaches one more link of a chain of fields.
+        for i in range(len(problem.fields)):
+            flat = _with_a_flat_field(linear, i, offset[i], scale)
+            pushes = [_push(linear, c, i, flat, rate) for c in _conditions_that_move(linear, i)]
+            scale[i] = max([scale[i], *pushes])
+    still = scale <= FLAT * abs(offset)
+    return offset, np.where(still, np.where(offset, abs(offset), 1), scale)
 
 
-def _room_to_grow(linear: Linearised, scale: Array, log_growth: float) -> float:
-    """A small seed, such as one infected person, grows until the equations stop being linear.
-    How many times `scale` is that? It is 1 if they stay linear."""
-    problem, state = linear.problem, linear.state
-    for times in 2.0 ** np.arange(min(40, log_growth / np.log(2))):
-        moved = {u: state[u] + times * size for u, size in zip(problem.fields, scale, strict=True)}
-        later = linear_terms(problem, {**state, **moved})
-        for before, after in zip(linear.terms, later, strict=True):
-            change = rms(after.coefficient - before.coefficient)
-            if change * extents(problem)[-1] > log_growth and not any(before.orders):
-                return float(times)
-    return 1.0
+def _rate_of_a_push(problem: Problem, pace: Pace) -> float:
+    """One over the time for which a push is taken to act."""
+    if pace.reacting:
+        return pace.reacting / REACTION_TIMES
+    if len(problem.fields) > 1:  # One field moves another only until they are in balance.
+        return pace.fastest
+    return pace.frequency
+
+
+def _with_a_flat_field(linear: Linearised, i: int, level: float, scale: Array) -> Values:
+    """The initial state with field i at one level, and the other fields moved a little."""
+    state = dict(perturbed(linear.problem, linear.state, scale, OTHERS_MOVE))
+    for name, (field, orders) in derivatives_among(linear.problem, state).items():
+        if field == i:
+            state[name] = np.full_like(state[name], 0 if any(orders) else level)
+    return state
+
+
+def _conditions_that_move(linear: Linearised, i: int) -> list[Condition]:
+    """Field i's own equation, and each wall or initial rate that names no other field.
+
+    Its own equation holds its time derivative. If none does, it is any that has no such derivative.
+    """
+    problem = linear.problem
+    sensitivities = [(c, linear.sensitivity(c, rate=1)) for c in problem.conditions]
+    evolves = any(by_order[i, 1:].any() for _, by_order in sensitivities)
+    found = []
+    for condition, by_order in sensitivities:
+        sets_a_value = condition.place == "initial" and value_set_by(condition) in problem.fields
+        if condition.periodic or sets_a_value or not by_order[i].any():
+            continue
+        if condition.place != "interior":
+            moves = not np.delete(by_order, i, axis=0).any()
+        elif evolves:
+            moves = bool(by_order[i, 1:].any())
+        else:
+            moves = not by_order[:, 1:].any()
+        if moves:
+            found.append(condition)
+    return found
+
+
+def _push(linear: Linearised, condition: Condition, i: int, state: Values, rate: float) -> float:
+    """How far field i must move, at this rate, to cancel a condition's residual."""
+    residual = abs(condition(seen_from(linear.problem, condition.place, state)))
+    largest = np.max(residual, where=np.isfinite(residual), initial=0)
+    return float(largest / linear.sensitivity(condition, rate)[i].sum())
 
 
 def residual_unit(linear: Linearised, c: Condition, pace: Pace, scale: Array) -> float:

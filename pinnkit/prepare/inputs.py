@@ -10,7 +10,7 @@ from typing import NamedTuple
 import autograd.numpy as np
 
 from pdes import Array, Values
-from pinnkit.prepare.units import clock_speed, elapsed
+from pinnkit.prepare.units import elapsed
 
 WIDTH = 2  # In natural units, space runs from -1 to 1.
 ROUND_TRIP = 2 * WIDTH  # A wave that has been reflected twice is back where it began.
@@ -77,18 +77,16 @@ class Inputs:
             extra += kink.inputs(points, time)
         return np.concatenate([coordinates, np.stack(extra, axis=1)], axis=1)
 
-    def equation_weight(self, axes: list[str], values: Values) -> Array | float:
-        """What the equation's residual is multiplied by, so that it has one size everywhere."""
-        weight: Array | float = 1.0
-        window = 1.0
-        if self.stretch:
-            # A residual does harm for as long as the clock dwells on it, or until it has decayed.
-            window = 1 / np.expm1(self.stretch)  # the time of decay
-            weight = 1 / (1 / clock_speed(values["t"], self.stretch) + 1 / window)
+    def corner_weight(self, axes: list[str], values: Values) -> Array | float:
+        """Near a corner the equation's terms grow like 1 / age, where age = rho² / 4 D.
+
+        Multiplied by this, its residual has one size everywhere.
+        """
+        quick_part = 1 / np.expm1(self.stretch) if self.stretch else 1.0  # of the window
         time = elapsed(values["t"], self.stretch)
+        weight: Array | float = 1.0
         for corner in self.corners:
-            # Near a corner the equation's terms grow like 1 / age, where age = rho² / 4 D.
             distance = values[axes[corner.axis]] - corner.position
             age = time + distance**2 / (4 * corner.diffusivity)
-            weight = weight * age / (age + YOUNG * window)
+            weight = weight * age / (age + YOUNG * quick_part)
         return weight

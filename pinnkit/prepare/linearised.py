@@ -81,6 +81,17 @@ def linear_terms(problem: Problem, state: Values) -> list[LinearTerm]:
     return terms
 
 
+def slope_matrices(problem: Problem, values: Values, suffix: str = "") -> Array:
+    """d equation / d field, or with suffix "_t" d / d its rate, as (point, equation, field)."""
+    names = [field + suffix for field in problem.fields]
+    equations = conditions_at(problem, "interior")
+    matrices = np.zeros((probe_count(values), len(equations), len(names)))
+    for i, equation in enumerate(equations):
+        for name, slope in slopes_of(equation, values, names).items():
+            matrices[:, i, names.index(name)] = slope
+    return np.nan_to_num(matrices, posinf=0, neginf=0)
+
+
 def slopes_of(condition: Condition, values: Values, names: Iterable[str]) -> dict[str, Array]:
     """d residual / d value at each point, for those of `names` that the residual needs."""
 
@@ -88,6 +99,8 @@ def slopes_of(condition: Condition, values: Values, names: Iterable[str]) -> dic
         return condition({**values, **varied})
 
     varied = {name: values[name] for name in names if name in condition.needs}
+    if not varied:
+        return {}
     try:
         with warnings.catch_warnings(action="ignore"):  # autograd warns of a slope that is 0.
             return elementwise_grad(residual)(varied)

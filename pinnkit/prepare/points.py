@@ -17,6 +17,7 @@ from pinnkit.settings import Settings
 # ---- How many, and how far apart ----
 
 EASY_RADIANS = 20  # each side of the middle of the window; the default stride and points suit these
+EASY_STRETCH = 7  # With this clock, a default stride makes the time eight times later.
 MOST_SHORTENING = 3  # These two keep the cost of the fastest waves within reach.
 MOST_CROWDING = 3
 
@@ -26,15 +27,19 @@ class Spacing(NamedTuple):
     lengths: Array  # how far along each axis counts as distance 1
 
 
-def spacing_for(settings: Settings, lengths: Array, radians_in_time: float) -> Spacing:
+def spacing_for(
+    settings: Settings, lengths: Array, radians_in_time: float, stretch: float
+) -> Spacing:
     """If u oscillates fast, the front takes shorter strides, and there are more points.
 
-    With too few, a network could meet them all and do as it pleased in between.
+    With too few, a network could meet them all and do as it pleased in between. On a
+    stretched clock the strides are shorter too, so that no field outgrows its scale far in one.
     """
     shortening = 1.0
     if follows_waves(settings):
         shortening = np.clip(radians_in_time / EASY_RADIANS, 1, MOST_SHORTENING)
     count = round(settings.collocation_points * min(shortening**2, MOST_CROWDING))
+    shortening = max(shortening, min(stretch / EASY_STRETCH, MOST_SHORTENING))
     return Spacing(count, np.append(lengths[:-1], lengths[-1] / shortening))
 
 

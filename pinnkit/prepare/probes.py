@@ -91,6 +91,12 @@ def seen_from(problem: Problem, place: str, state: Values) -> Values:
     return there
 
 
+def at_rest(problem: Problem, state: Values) -> Values:
+    """The state with every derivative 0. What is left of an equation there is its *reaction*."""
+    derivatives = derivatives_among(problem, names_in(problem.conditions) - set(problem.fields))
+    return {**state, **dict.fromkeys(derivatives, np.zeros(probe_count(state)))}
+
+
 def perturbed(problem: Problem, state: Values, scale: Array, share: float) -> Values:
     """The state with every field and derivative moved at random, by a share of its usual size.
 

@@ -15,9 +15,10 @@ from typing import Any
 import numpy as np
 
 from pdes import Array, Condition, Function, Measurements, Problem, Values, conditions_at
-from pinnkit.base.names import derivatives_among
+from pinnkit.base.names import derivatives_among, has_a_rate
 from pinnkit.base.starts import value_set_by
-from pinnkit.prepare.measures import corners_of, usual_size
+from pinnkit.prepare.inputs import Inputs
+from pinnkit.prepare.measures import corners_of, extents, usual_size
 from pinnkit.prepare.priors import maps_of
 from pinnkit.prepare.units import Units, clock_speed, elapsed
 
@@ -30,8 +31,7 @@ def in_units(
     """The same problem in `units`, with residuals of about the same size as each other.
 
     sizes   by the name of an equation or a wall's condition, the number that it is divided by
-    weight  a function of the values at a point, which multiplies the equations there; it keeps a
-            sharp corner from outweighing the rest of the domain
+    weight  a function of an equation and the values at a point, which multiplies it there
     """
     to_user = _converters(problem, units)
 
@@ -60,6 +60,20 @@ def in_units(
     )
 
 
+def equation_weight(
+    problem: Problem, inputs: Inputs, settling: float, equation: Condition, values: Values
+) -> Array | float:
+    """A corner must not outweigh the rest of the domain, nor a brief moment the rest of the window.
+
+    A wrong rate does harm for as long as the clock dwells on it, or until that harm has decayed.
+    """
+    weight = inputs.corner_weight(list(problem.domain), values)
+    if inputs.stretch and has_a_rate(problem, equation):
+        dwell = clock_speed(values["t"], inputs.stretch)
+        return weight / (1 / dwell + settling * extents(problem)[-1])
+    return weight
+
+
 class Named:
     """A function of a dict of values, made to look like one that names them as its arguments."""
 
@@ -83,7 +97,7 @@ def _residual(
     def residual(values: Values) -> Array:
         unscaled = condition({name: to_user[name](values) for name in condition.needs})
         if weight:
-            return unscaled * (weight(values) / size)
+            return unscaled * (weight(condition, values) / size)
         return unscaled if size == 1 else unscaled / size
 
     # The weight and a stretched clock need the coordinates, even if the user's function does not.

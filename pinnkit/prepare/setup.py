@@ -16,10 +16,11 @@ from pinnkit.prepare.limits import check_size
 from pinnkit.prepare.linearised import Linearised, linearise
 from pinnkit.prepare.measures import corners_of, extents, usual_size
 from pinnkit.prepare.network import choose_network, inputs_of, new_weights, steepness_for
+from pinnkit.prepare.pace import STIFF, Pace, pace_of
 from pinnkit.prepare.points import Spacing, first_points, spacing_for
 from pinnkit.prepare.priors import maps_of, noise_of
 from pinnkit.prepare.rough import RoughPlaces, rough_places
-from pinnkit.prepare.scaling import in_units
+from pinnkit.prepare.scaling import equation_weight, in_units
 from pinnkit.prepare.units import Units, users_own
 from pinnkit.settings import Settings, rng_for
 
@@ -31,6 +32,7 @@ class Sizes:
     residual: Mapping[str, float]  # by the condition's name
     offset: Array  # for each field
     scale: Array
+    reach: Array  # how far it would get in the window, at the speed with which it starts
 
 
 @dataclass(frozen=True)
@@ -44,14 +46,15 @@ class Doubts:
 
 @dataclass(frozen=True)
 class Setup:
+    given: Problem  # as the user stated it
     problem: Problem  # restated in `units`
     settings: Settings
     units: Units
-    window: tuple[float, float]  # the user's own t
     network: Network
     steepness: Array | None  # of a new network's first layer, for each input
     spacing: Spacing
     oscillation: float  # radians in the window, if the equation is of second order in time; or 0
+    stiff: bool  # Are its rates very different from each other?
     sizes: Sizes
     priors: dict[str, Function]  # from each unknown's z to its value
     noises: list[Function]  # from all the z to the noise of each set of readings
@@ -70,9 +73,9 @@ class Setup:
 def prepare(
     problem: Problem, settings: Settings, saved: tuple[Units, Network] | None = None
 ) -> Setup:
-    """A run that is resumed keeps the units and the network that it was saved with."""
+    """A run that is under way brings its own units and network."""
     linear = linearise(problem, checks.checked_state(problem))
-    pace = estimates.pace_of(linear)
+    pace = pace_of(linear)
     natural = estimates.units_of(linear, pace)
     checks.check_derivatives(problem, linear.state, natural.scale)
     rough = rough_places(linear, natural)
@@ -81,24 +84,25 @@ def prepare(
     radians = np.append(pace.wavenumbers, pace.frequency) * extents(problem) / 2  # middle to end
     units = natural if settings.scaled else users_own(problem)
     network = choose_network(problem, settings, units, rough, radians)
-    lengths = np.ptp(units.to_natural(corners_of(problem)), axis=0)
-    spacing = spacing_for(settings, lengths, radians[-1])
     if saved:
         units, network = saved
+    lengths = np.ptp(units.to_natural(corners_of(problem)), axis=0)
+    spacing = spacing_for(settings, lengths, radians[-1], units.stretch)
     check_size(problem, settings, spacing.collocation_points, network.size)
 
     scaled, sizes = _restated(linear, pace, natural, units, network, settings.scaled)
     priors = maps_of(problem)
     scales = dict(zip(problem.fields, units.scale, strict=True))
     return Setup(
+        given=problem,
         problem=scaled,
         settings=settings,
         units=units,
-        window=problem.t,
         network=network,
         steepness=steepness_for(network, settings, radians),
         spacing=spacing,
         oscillation=0.0 if problem.initial_rate is None else 2 * radians[-1],
+        stiff=(pace.reacting if problem.x else pace.fastest) > STIFF * pace.frequency,
         sizes=sizes,
         priors=priors,
         noises=[noise_of(data, priors, scales[str(data.field)]) for data in scaled.readings],
@@ -119,7 +123,7 @@ def _doubts(linear: Linearised, rough: RoughPlaces) -> Doubts:
 
 def _restated(
     linear: Linearised,
-    pace: estimates.Pace,
+    pace: Pace,
     natural: Units,
     units: Units,
     network: Network,
@@ -130,7 +134,9 @@ def _restated(
     scale = units.scale if scaled else natural.scale
     usual = {c.name: estimates.residual_unit(linear, c, pace, scale) for c in problem.conditions}
     divisors = usual if scaled else {}
-    weight = partial(inputs_of(network).equation_weight, list(problem.domain)) if scaled else None
+    weight = (
+        partial(equation_weight, problem, inputs_of(network), pace.settling) if scaled else None
+    )
 
     residual_sizes = {}
     for condition in problem.conditions:
@@ -141,7 +147,8 @@ def _restated(
             divisor = usual_size(derivative, units.scale, units.length)
         residual_sizes[condition.name] = usual[condition.name] / divisor
     offset = (natural.offset - units.offset) / units.scale
-    sizes = Sizes(residual_sizes, offset, scale / units.scale)
+    reach = natural.scale * pace.fastest * extents(problem)[-1]
+    sizes = Sizes(residual_sizes, offset, scale / units.scale, reach / units.scale)
     return in_units(problem, units, divisors, weight), sizes
 
 

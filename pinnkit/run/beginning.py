@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -59,7 +60,8 @@ def _resumed(
         raise ValueError(f"cannot resume {path} with other settings: {'; '.join(changes)}")
     setup = prepare(problem, saved.settings, (saved.units, saved.network))
     folders.make_writable(path.parent)
-    return setup, saved
+    # The first format's fingerprint rested on the scale, which may change from here on.
+    return setup, replace(saved, fingerprint=fingerprint(problem))
 
 
 def _changes(old: Settings, new: Settings, names: Iterable[str]) -> list[str]:
@@ -91,7 +93,7 @@ def _untrained(problem: Problem, setup: Setup) -> Solution:
         gradients=0,
         seconds=0.0,
         draws=setup.unknowns(chains.draws[:, :, setup.network.size :]),
-        shared_error=no_shared_error(),
+        shared_error=no_shared_error(len(problem.fields)),
         emulator_error=None,
         readings=readings,
         fingerprint=fingerprint(problem),

@@ -18,7 +18,7 @@ from pinnkit.train.loop import State
 BAR = "{percentage:3.0f}% labelled |{bar:30}| {elapsed} {desc}"
 GETTING_NOWHERE = (
     f"The trusted region has not grown in {progress.PATIENCE} iterations. The run is still trying, "
-    "but the solution may blow up or form a shock here."
+    "but {cause}."
 )
 
 
@@ -42,26 +42,27 @@ class Journal:
     def state(self) -> State:
         """Where the run stood after its last whole iteration."""
         solution = self.solution
-        return State(
-            solution.network, solution.region, solution.chains, solution.history, solution.adams
-        )
+        return State(self.setup, solution.region, solution.chains, solution.history, solution.adams)
 
     def record(self, state: State) -> None:
         """Note an iteration. Any verdict from an earlier stop no longer holds."""
         row = state.history[-1]
+        self.setup = state.setup
         self._update(
             row["gradients"],
+            units=state.setup.units,
             region=state.region,
             chains=state.chains,
             history=state.history,
             adams=state.adams,
             draws=self.setup.unknowns(state.chains.draws[:, :, state.network.size :]),
             warnings=[UNFINISHED],
-            trusted_until=self.setup.window[0],
+            trusted_until=self.setup.given.t[0],
         )
         self._show(row)
         if progress.getting_nowhere(self.setup.settings, state.region, state.shares):
-            warnings.warn(GETTING_NOWHERE, stacklevel=USERS_CALL)
+            message = GETTING_NOWHERE.format(cause=progress.likely_cause(self.setup))
+            warnings.warn(message, stacklevel=USERS_CALL)
         if self.options.callback:
             self.options.callback(self.solution)
 
@@ -69,12 +70,13 @@ class Journal:
         self.bar.set_description_str(text)
 
     def close(self, ending: Ending, verdict: Verdict) -> Solution:
+        if ending.shared_error is not None:
+            self.solution = replace(self.solution, shared_error=ending.shared_error)
         self._update(
             int(ending.chains.gradients.sum()) if ending.had_last_run else 0,
             region=ending.region,
             chains=ending.chains,
             finished=ending.finished,
-            shared_error=ending.shared_error,
             emulator_error=ending.emulator_error,
             converged=verdict.converged,
             warnings=verdict.warnings,

@@ -13,7 +13,7 @@ import hmc
 from bayes_pinn import Region
 from pdes import Array, Function
 from pinnkit.infer.posterior import Inference, infer
-from pinnkit.judge.band import no_shared_error, shared_error
+from pinnkit.judge.band import error_from_misfit, shared_error
 from pinnkit.judge.verdict import Ending
 from pinnkit.train import progress, sampling
 from pinnkit.train.first_fit import up_to_last_reading
@@ -25,12 +25,13 @@ from pinnkit.train.workers import Team
 
 class LastChain(NamedTuple):
     run: hmc.Run
-    shared_error: Array
+    from_misfit: Array | None
     inference: Inference | None
 
 
 def last_run(team: Team, state: State, announce: Function) -> Ending:
     """A problem with readings gets one whatever the settings, since it yields the unknowns."""
+    team = team.on(state.setup)
     model, chains = team.model, state.chains
     if not model.settings.last_run and not model.problem.readings:
         return Ending(state.region, chains, finished=True)
@@ -39,12 +40,14 @@ def last_run(team: Team, state: State, announce: Function) -> Ending:
     region = last_region(model, state.region)
     rng = np.random.default_rng([model.settings.seed, state.iteration + 1])
     results = team.each(last_chain, region, chains.draws[:, -1], rng, chains.step_size)
+    chains = hmc.Run.of([result.run for result in results])
+    from_misfits = [result.from_misfit for result in results if result.from_misfit is not None]
     return Ending(
         region,
-        hmc.Run.of([result.run for result in results]),
+        chains,
         finished=True,
         had_last_run=True,
-        shared_error=np.mean([result.shared_error for result in results], axis=0),
+        shared_error=shared_error(model.setup, chains, from_misfits, rng) if from_misfits else None,
         inferences=[result.inference for result in results if result.inference],
     )
 
@@ -69,9 +72,9 @@ def last_chain(
     setup, settings = model.setup, model.settings
     model, region, mode, cost = polish(model, region, theta, rng)
 
-    shared = no_shared_error()
+    from_misfit = None
     if settings.bayesian and settings.scaled:  # Its formula needs natural units.
-        shared = shared_error(setup.problem, setup.network, mode, setup.oscillation, rng)
+        from_misfit = error_from_misfit(setup, mode, rng)
 
     inference = None
     if setup.problem.unknowns and settings.bayesian and settings.gauss_newton:
@@ -80,4 +83,4 @@ def last_chain(
         posterior = model.posterior(region, mode, labels=False)
         length = sampling.in_the_last_run(settings)
         run = sampling.sample(settings, posterior, mode, rng, step_size, length)
-    return LastChain(sampling.with_cost(run, cost), shared, inference)
+    return LastChain(sampling.with_cost(run, cost), from_misfit, inference)

@@ -4,6 +4,7 @@ What is fitted
     model.py      the posterior and the loss, as the settings ask for them
     readings.py   measurements, as more terms of the posterior
     unknowns.py   unknown coefficients, as more values that a residual may name
+    harm.py       how much each residual counts, by the solution so far
     sigmas.py     holding terms more loosely or more tightly
 What one chain does
     first_fit.py  before the loop, if there are readings
@@ -14,6 +15,7 @@ What one chain does
 What steers the run
     loop.py       what is handed to `bplpinn.grow`, and the history
     progress.py   where the front is, and when to stop
+    rescale.py    each field's scale, from the solution so far
     fresh.py      residuals at points that training never saw
     growth.py     how much the equation multiplies an error
     recovery.py   what to do when the front goes wrong

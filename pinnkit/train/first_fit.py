@@ -150,7 +150,7 @@ def fit_one(
     """Fit the data alone, bring in the physics by stages, and climb. Also returns the cost."""
     settings = model.settings
     size = model.network.size
-    physics = model.physics(region, labels=False, held=start[size:] if hold else None)
+    physics = model.physics(region, start, labels=False, hold=hold)
     noise = [_first_noise(data) for data in model.problem.readings]
     posterior = readings.with_readings(
         physics, model.problem, model.network, noise, model.derivatives()

@@ -12,25 +12,27 @@ import hmc
 from bayes_pinn import Network, Region
 from pdes import Array, Function
 from pinnkit.prepare.setup import Setup
-from pinnkit.train import progress, recovery, sampling
+from pinnkit.train import progress, recovery, rescale, sampling
 from pinnkit.train.baselines import Adam
 from pinnkit.train.climb import climb
 from pinnkit.train.first_fit import first_fit
 from pinnkit.train.model import Model
 from pinnkit.train.workers import Team
 
-ADD_ABOVE = 10  # sigmas. A residual this large is a hole in the fit, and not the draws' scatter.
-
 
 @dataclass(frozen=True)
 class State:
     """Where a run stands. `grow` can start from it, as from one of its own steps."""
 
-    network: Network
+    setup: Setup  # in the units that the run has come to
     region: Region
     chains: hmc.Run
     history: list[dict[str, Any]]  # one row for each iteration
     adams: list[Adam]  # one for each chain, if Adam's state is kept; or none
+
+    @property
+    def network(self) -> Network:
+        return self.setup.network
 
     @property
     def iteration(self) -> int:
@@ -43,15 +45,28 @@ class State:
 
 def train(grow: Function, team: Team, state: State) -> Iterator[State]:
     """Yield the state after each iteration, until the front has arrived or has stalled."""
-    setup = team.model.setup
-    while progress.growing(setup.settings, state.region, state.shares):
+    settings = state.setup.settings
+    while progress.growing(settings, state.region, state.shares):
+        setup = state.setup
+        team = team.on(setup)
         state, head_start = _from_the_readings(team, state)
         draw = Draw(team, state)
-        # The variance test depends on the history, so `grow` is asked for one iteration at a time.
+        # The units may change, so `grow` is asked for one iteration at a time.
         step = next(grow(setup.problem, start=state, draw=draw, **_options(setup, state)))
-        row = _row_of(step, setup.settings.bayesian, head_start)
-        state = State(step.network, step.region, step.chains, [*state.history, row], draw.adams)
+        row = _row_of(step, settings.bayesian, head_start)
+        state = State(setup, step.region, step.chains, [*state.history, row], draw.adams)
+        state = _in_the_units_seen(state)
         yield state
+
+
+def _in_the_units_seen(state: State) -> State:
+    if not state.setup.settings.scaled:
+        return state
+    sizes = rescale.sizes_seen(state.network, state.region, state.chains)
+    if np.all(sizes == 1):
+        return state
+    setup, region, chains = rescale.rescaled(state.setup, state.region, state.chains, sizes)
+    return replace(state, setup=setup, region=region, chains=chains)
 
 
 def _from_the_readings(team: Team, state: State) -> tuple[State, int]:
@@ -77,7 +92,7 @@ def _options(setup: Setup, state: State) -> dict[str, Any]:
         "label_tolerance": settings.label_tolerance,
         "label_variance": settings.label_variance * leniency,
         "average": np.median if settings.label == "median" else np.mean,
-        "revise": partial(_revise, setup),
+        "revise": partial(recovery.revise, setup),
         "done": lambda region: False,  # `train` decides that.
     }
 
@@ -124,24 +139,6 @@ def advance(
     length = sampling.in_an_iteration(settings)
     run = sampling.sample(settings, posterior, theta, rng, step_size, length)
     return sampling.with_cost(run, cost), adam
-
-
-def _revise(setup: Setup, region: Region, chains: hmc.Run, rng: Generator) -> Region:
-    settings = setup.settings
-    if not settings.withdraw and not settings.added_points:
-        return region
-    return recovery.revise(
-        setup.problem,
-        setup.network,
-        region,
-        chains,
-        rng,
-        most_added=settings.added_points,
-        add_above=ADD_ABOVE * settings.sigma_pde,
-        most_drift=settings.drift_tolerance if settings.withdraw else np.inf,
-        most_error=settings.label_tolerance if settings.withdraw else np.inf,
-        longest=setup.spacing.lengths,
-    )
 
 
 def _row_of(step: Any, sampled: bool, earlier_cost: int) -> dict[str, Any]:

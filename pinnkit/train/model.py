@@ -18,8 +18,9 @@ from pinnkit.prepare.setup import Setup
 from pinnkit.settings import Settings
 from pinnkit.train import baselines
 from pinnkit.train.fresh import HUGE, residuals_at
+from pinnkit.train.harm import weighed_term
 from pinnkit.train.readings import with_readings
-from pinnkit.train.sigmas import loosened, size_by
+from pinnkit.train.sigmas import loosened
 from pinnkit.train.speed import posterior_in_batches
 from pinnkit.train.taylor import SharedPass
 from pinnkit.train.unknowns import with_unknowns
@@ -50,13 +51,15 @@ class Model:
         return self.setup.settings
 
     def posterior(self, region: Region, theta: Array, *, labels: bool) -> Posterior:
-        """Equation (6c), with any readings. theta only gives the value of any unknown noise."""
-        physics = self.physics(region, labels=labels)
+        """Equation (6c), with any readings. theta is the solution so far, and gives any noise."""
+        physics = self.physics(region, theta, labels=labels)
         noise = self.setup.noise_at(theta)
         return with_readings(physics, self.problem, self.network, noise, self.derivatives())
 
-    def physics(self, region: Region, *, labels: bool, held: Array | None = None) -> Posterior:
-        """The posterior without the readings. The unknowns may be `held` at given z."""
+    def physics(
+        self, region: Region, theta: Array, *, labels: bool, hold: bool = False
+    ) -> Posterior:
+        """The posterior without the readings. It may `hold` the unknowns as they are in theta."""
         settings = self.settings
         sigmas = Sigmas(
             initial=settings.sigma_initial,
@@ -65,12 +68,13 @@ class Model:
             label=settings.sigma_label if labels else np.inf,
             prior=settings.sigma_prior,
         )
+        held = theta[self.network.size :].copy() if hold else None
         derivatives = with_unknowns(self.derivatives(), held)
         enforced = self.enforced(region)
         posterior = posterior_in_batches(self.problem, self.network, enforced, sigmas, derivatives)
-        if not settings.scaled:
-            return posterior
-        return loosened(posterior, lambda term: self.looseness(region, term.points))
+        terms = [weighed_term(self.setup, theta, term) for term in posterior.terms]
+        weighed = replace(posterior, terms=terms)
+        return loosened(weighed, lambda term: 1 / self.tightness(term.points))
 
     def enforced(self, region: Region) -> Region:
         """The region, with its initial points as collocation points too, if the settings say so.
@@ -85,10 +89,6 @@ class Model:
         equations = conditions_at(self.problem, "interior")
         (residuals,) = residuals_at(self.problem, self.network, theta[None], equations, start)
         return with_points(region, start[np.all(abs(residuals) < HUGE, axis=0)])
-
-    def looseness(self, region: Region, points: Array) -> Array:
-        """The factor on the sigmas at each point. They grow with u, once it has outgrown 1."""
-        return size_by(points[:, -1], *region.known()) / self.tightness(points)
 
     def loss(self, region: Region, *, labels: bool) -> Posterior:
         """The ordinary PINN loss, equation (5), as the energy of a posterior with no prior."""

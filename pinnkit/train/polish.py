@@ -10,13 +10,14 @@ from typing import NamedTuple
 from numpy.random import Generator
 
 from bayes_pinn import Region
-from pdes import Array, Function, conditions_at
+from pdes import Array, Function
 from pinnkit.prepare.measures import rms
 from pinnkit.prepare.network import inputs_of
 from pinnkit.prepare.points import with_points
 from pinnkit.train.climb import ALL_THE_WAY, climb
-from pinnkit.train.fresh import FRESH_POINTS, fresh_points, residuals_at, worst_of
+from pinnkit.train.fresh import FRESH_POINTS, fresh_points, worst_of
 from pinnkit.train.growth import growth_table
+from pinnkit.train.harm import weighed_residuals
 from pinnkit.train.model import Model
 
 MOST_ROUNDS = 4  # Each costs a whole climb, and gains less than the one before.
@@ -55,7 +56,7 @@ def polish(model: Model, region: Region, theta: Array, rng: Generator) -> Polish
         theta, steps = _last_climb(model, region, theta)
         cost += steps
         fresh = fresh_points(model.problem, "interior", FRESH_POINTS, rng)
-        in_sigmas = _residuals_in_sigmas(model, region, theta, fresh)
+        in_sigmas = _residuals_in_sigmas(model, theta, fresh)
         misfit = max(rms(in_sigmas), *_misfit_of_each_term(model, region, theta))
 
         if count == MOST_ROUNDS:
@@ -73,16 +74,15 @@ def _last_climb(model: Model, region: Region, theta: Array) -> tuple[Array, int]
     return climb(model, region, theta, model.settings.last_steps, labels=False, enough=ALL_THE_WAY)
 
 
-def _residuals_in_sigmas(model: Model, region: Region, theta: Array, points: Array) -> Array:
+def _residuals_in_sigmas(model: Model, theta: Array, points: Array) -> Array:
     """At each point, the worst equation's residual over its sigma."""
-    equations = conditions_at(model.problem, "interior")
-    (residuals,) = residuals_at(model.problem, model.network, theta[None], equations, points)
-    sigma = model.settings.sigma_pde * model.looseness(region, points)
+    (residuals,) = weighed_residuals(model.setup, theta[None], "interior", points)
+    sigma = model.settings.sigma_pde / model.tightness(points)
     return abs(residuals).max(axis=0) / sigma
 
 
 def _misfit_of_each_term(model: Model, region: Region, theta: Array) -> list[float]:
-    terms = model.physics(region, labels=False).terms
+    terms = model.physics(region, theta, labels=False).terms
     return [rms(term.residuals(theta) / term.sigma) for term in terms]
 
 

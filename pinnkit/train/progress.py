@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_pinn import Region
+from pinnkit.prepare.setup import Setup
 from pinnkit.settings import Settings
 
 POINTS_A_GAP = 100  # One point in so many may lack a label behind the front, and not hold it back.
@@ -27,7 +28,8 @@ def front(region: Region) -> float:
     if unlabelled.size == 0:
         return np.inf
     forgiven = min(region.even // POINTS_A_GAP, unlabelled.size - 1)
-    return float(unlabelled[forgiven])
+    known, _ = region.known()
+    return float(min(unlabelled[forgiven], known[:, -1].max()))
 
 
 def behind_front(region: Region) -> Region:
@@ -50,6 +52,15 @@ def growing(settings: Settings, region: Region, shares: list[float]) -> bool:
 def getting_nowhere(settings: Settings, region: Region, shares: list[float]) -> bool:
     """Is the run going on, although its front has long been idle?"""
     return growing(settings, region, shares) and not region.covered and idle_for(shares, PATIENCE)
+
+
+def likely_cause(setup: Setup) -> str:
+    """Of a front that has stalled."""
+    if setup.stiff:
+        return "the problem has very different rates, and may be too stiff to follow"
+    if setup.problem.x is None:
+        return "the solution may blow up or change abruptly there"
+    return "the solution may blow up or form a shock there"
 
 
 def stalled(shares: list[float]) -> bool:

@@ -9,12 +9,14 @@ from scipy.spatial import KDTree
 
 import bayes_pinn
 import hmc
-from bayes_pinn import Network, Region, predictions
-from pdes import Array, Problem, conditions_at
+from bayes_pinn import Region, predictions
+from pdes import Array, Problem
 from pinnkit.prepare.network import new_weights
 from pinnkit.prepare.points import with_points
+from pinnkit.prepare.setup import Setup
 from pinnkit.train.climb import WITHIN_THE_SIGMAS, climb
-from pinnkit.train.fresh import FRESH_POINTS, fresh_points, residuals_at, time_of_harm, worst_of
+from pinnkit.train.fresh import FRESH_POINTS, fresh_points, time_of_harm, worst_of
+from pinnkit.train.harm import weighed_residuals
 from pinnkit.train.model import Model
 from pinnkit.train.sigmas import fit_in_stages
 from pinnkit.train.speed import QuickPosterior
@@ -70,34 +72,36 @@ STRIDE_AFTER_SUCCESS = 1.4  # It takes two successes to undo one failure.
 SHORTEST_STRIDE = 1 / 8  # of the first; any shorter, and the iterations would run out
 
 
-def revise(
-    problem: Problem,
-    network: Network,
-    region: Region,
-    chains: hmc.Run,
-    rng: Generator,
-    *,
-    most_added: int,
-    add_above: float,
-    most_drift: float,
-    most_error: float,
-    longest: Array,
-) -> Region:
-    """Add points where the residual is large, and take back the labels that cannot be right.
+ADD_ABOVE = 10  # sigmas. A residual this large is a hole in the fit, and not the draws' scatter.
 
-    Those are the ones after the time by which the residual could have moved u by `most_drift`, and
-    the ones that the draws now miss by `most_error`. After a failure, the stride is shortened.
-    """
-    interior = region.points["interior"]
+
+def revise(setup: Setup, region: Region, chains: hmc.Run, rng: Generator) -> Region:
+    """Add points where the residual is large, and take back the labels that cannot be right."""
+    settings = setup.settings
+    if not settings.withdraw and not settings.added_points:
+        return region
     _, values = region.known()
-    size = max(1, np.nanmax(abs(values)))
-
-    fresh = _fresh_and_active(problem, region, rng)
-    equations = conditions_at(problem, "interior")
-    residuals = residuals_at(problem, network, chains.draws[:, -1], equations, fresh)
+    size = max(1, np.nanmax(abs(values)))  # as in `bplpinn.label`
+    fresh = _fresh_and_active(setup.problem, region, rng)
+    residuals = weighed_residuals(setup, chains.draws[:, -1], "interior", fresh)
     misfit = abs(residuals).max(axis=(0, 1)) / size
-    failed_at = time_of_harm(fresh[:, -1], misfit, most_drift, FRESH_POINTS)
+    if settings.withdraw:
+        failed_at = time_of_harm(fresh[:, -1], misfit, settings.drift_tolerance, FRESH_POINTS)
+        region = _withdraw(setup, region, chains, failed_at, size)
+    add_above = ADD_ABOVE * settings.sigma_pde
+    return with_points(region, worst_of(fresh, misfit, settings.added_points, add_above, rng))
 
+
+def _withdraw(
+    setup: Setup, region: Region, chains: hmc.Run, failed_at: float, size: float
+) -> Region:
+    """Labels go if the equation failed before their time, or if the draws have left them."""
+    network, most_error, longest = (
+        setup.network,
+        setup.settings.label_tolerance,
+        setup.spacing.lengths,
+    )
+    interior = region.points["interior"]
     start = predictions(network, chains.draws, region.points["initial"]).mean(axis=0)
     failed = failed_at < np.inf or np.nanmean(abs(start - region.initial_values)) > most_error
     stride = region.lengths[-1] * (STRIDE_AFTER_FAILURE if failed else STRIDE_AFTER_SUCCESS)
@@ -106,8 +110,7 @@ def revise(
     errors = abs(predictions(network, chains.draws, interior).mean(axis=0) - region.labels) / size
     withdrawn = (interior[:, -1] > failed_at) | np.any(errors > most_error, axis=1)
     labels = np.where(withdrawn[:, None], np.nan, region.labels)
-    region = replace(region, labels=labels, lengths=np.append(longest[:-1], stride))
-    return with_points(region, worst_of(fresh, misfit, most_added, add_above, rng))
+    return replace(region, labels=labels, lengths=np.append(longest[:-1], stride))
 
 
 def _fresh_and_active(problem: Problem, region: Region, rng: Generator) -> Array:

@@ -4,8 +4,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from bayes_pinn import Posterior, Term, fit
 from pdes import Array, Function
 
@@ -40,11 +38,3 @@ def _factor_in_a_stage(looseness: float, term: Term) -> float:
     if term.place == "interior":
         return looseness
     return looseness**CONDITIONS_POWER
-
-
-def size_by(times: Array, known: Array, values: Array) -> Array:
-    """How far the fields have outgrown their natural size, 1, by each of these times."""
-    order = np.argsort(known[:, -1])
-    largest_field = np.fmax.reduce(abs(values[order]), axis=1)  # fmax passes over a NaN.
-    largest_so_far = np.fmax.accumulate(np.fmax(1, largest_field))
-    return np.interp(times, known[order, -1], largest_so_far)

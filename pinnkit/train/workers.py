@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 from bayes_pinn import Region
 from pdes import Array, Function
 from pinnkit.base.processes import in_parallel
+from pinnkit.prepare.setup import Setup
 from pinnkit.train.model import Model
 
 WATCH_SECONDS = 0.2  # between two looks at the parent: soon enough for a person, and nearly free
@@ -27,6 +28,9 @@ class Team:
 
     model: Model
     jobs: int
+
+    def on(self, setup: Setup) -> "Team":
+        return replace(self, model=replace(self.model, setup=setup))
 
     def each(
         self, work: Function, region: Region, thetas: Array, rng: Generator, *more: Iterable

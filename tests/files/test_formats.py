@@ -49,7 +49,15 @@ def test_a_run_in_format_2_still_opens():
     assert run.fields == ("u", "q") and len(run.readings) == 1 and run.network.inputs.corners
 
 
-@pytest.mark.parametrize("version", ["1", "2", "3-paper"])
+def test_a_run_in_format_4_opens_with_a_shared_error_for_each_field():
+    run = bplpinn.load(FIXTURES / "format-4.npz")
+    expected = json.loads((FIXTURES / "format-4.json").read_text())
+    for field in ("u", "w"):
+        assert run.predict(t=0.5, field=field) == pytest.approx(expected[field], rel=1e-9)
+    assert np.all(run.shared_error[:, 1] > run.shared_error[:, 0])
+
+
+@pytest.mark.parametrize("version", ["1", "2", "3-paper", "4"])
 def test_every_array_that_is_cut_short_or_not_finite_is_noticed(version, tmp_path):
     with np.load(FIXTURES / f"format-{version}.npz") as archive:
         parts = dict(archive)

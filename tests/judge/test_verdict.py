@@ -3,10 +3,13 @@ from dataclasses import replace
 
 import autograd.numpy as np
 import pytest
-from conftest import rod, solve
+from conftest import prepared, rod, solve
 
+import bayes_pinn
 import pdes
+from bayes_pinn import Network
 from experiments import problems
+from pinnkit.judge.checks import faults_of_the_fit
 from pinnkit.judge.verdict import Ending, judge
 from pinnkit.prepare.setup import prepare
 
@@ -72,7 +75,22 @@ def test_each_diagnostic_can_fail_alone(solved):
     scattered[:, :-1, -1] += 0.1 * (-1) ** np.arange(19)
     assert faults() == ""
     assert "hardly moved" in faults(acceptance=np.array([0.7, 0.02]))
-    assert "disagree" in faults(draws=scattered)
-    assert "does not hold" in faults(rod(residual=lambda u_t, u_xx: u_t - 0.11 * u_xx))
+    assert "of u's size" in faults(draws=scattered)
+    assert "'residual' does not hold" in faults(rod(residual=lambda u_t, u_xx: u_t - 0.11 * u_xx))
     assert "'right' is not met" in faults(rod(right=lambda u, t: u - 0.1 * t))
     assert "'initial' is not met" in faults(rod(initial=lambda x: 4 * x * (1 - x)))
+
+
+@pytest.mark.parametrize("source, lost", [(1e-5, True), (0, False)])
+def test_a_field_that_moves_inside_its_band_is_named_and_one_that_is_still_is_not(source, lost):
+    """a is t. In the two draws b is ±1e-4, which hides a source that takes it to 1e-5."""
+    residuals = [lambda a_t: a_t - 1, lambda a, b_t: b_t - source * a]
+    problem = pdes.Problem(residuals, {"a": 0, "b": 0}, t=(0, 1), fields=("a", "b"))
+    setup = prepared(problem, scaled=False)
+    too_large = replace(
+        setup.sizes, scale=np.ones(2), residual=dict.fromkeys(setup.sizes.residual, 1)
+    )
+    setup = replace(setup, sizes=too_large, network=Network((1, 2), lambda p: p))
+    chains = bayes_pinn.unsampled(np.array([[1, 0, 0, 1e-4], [1, 0, 0, -1e-4]]))
+    messages = [finding.message for finding in faults_of_the_fit(setup, chains, np.inf)]
+    assert [message[:17] for message in messages] == ["The field b moves"] * lost

@@ -2,13 +2,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from conftest import beginning, rod
+from conftest import beginning, prepared, rod
 
 import bayes_pinn
 import bplpinn
 import pdes
 from bayes_pinn import Network
 from pinnkit.train import recovery
+from pinnkit.train.baselines import Adam
 from pinnkit.train.loop import advance
 
 FLAT = rod(t=(0, 0.5))  # short enough that its clock is not stretched
@@ -28,12 +29,17 @@ def halfway(shift=0.0, **changes):
     return model, bplpinn.activate(replace(region, labels=labels), 0.3, 0.35), tangled
 
 
+def advanced(model, region, theta):
+    rng, adam = np.random.default_rng(0), Adam.fresh(theta.size)
+    return advance(model, region, theta, rng, np.nan, adam, steps=3)[0]
+
+
 @pytest.mark.parametrize("method", ["bayes-pl", "ensemble-no-pl"])
 @pytest.mark.parametrize("withdraw", [True, False])
 def test_a_tangled_network_is_restarted(method, withdraw):
     model, region, tangled = halfway(method=method, withdraw=withdraw, steps=3)
     with np.errstate(all="ignore"):
-        run = advance(model, region, tangled, np.random.default_rng(0), np.nan, steps=3)
+        run = advanced(model, region, tangled)
     assert recovery.strayed(model, region, run.draws[0, -1]) != withdraw
 
 
@@ -45,7 +51,7 @@ def test_a_restart_does_not_side_with_wrong_labels():
 
 def test_adam_spends_nothing_on_restarts():
     model, region, tangled = halfway(method="ensemble-pl", optimizer="adam", steps=3)
-    run = advance(model, region, tangled, np.random.default_rng(0), np.nan, steps=3)
+    run = advanced(model, region, tangled)
     assert recovery.strayed(model, region, run.draws[0, -1]) and run.gradients == [3]
 
 
@@ -59,11 +65,10 @@ def test_a_label_is_withdrawn_if_stale_or_after_the_equation_failed(label, failu
     region = replace(
         bayes_pinn.scatter(problem, rng, 100).everywhere(), labels=np.full((100, 1), label)
     )
-    limits = dict(
-        most_added=5, add_above=0.1, most_drift=1e-3, most_error=0.01, longest=region.lengths
-    )
+    setup = prepared(problem, scaled=False, added_points=5, drift_tolerance=1e-3)
+    setup = replace(setup, network=Network((1, 1), lambda p: p))
     chains = bayes_pinn.unsampled(np.zeros((1, 2)))
-    revised = recovery.revise(problem, Network((1, 1), lambda p: p), region, chains, rng, **limits)
+    revised = recovery.revise(setup, region, chains, rng)
     added = revised.points["interior"][100:]
     assert revised.share == pytest.approx(kept, abs=0.011)
     assert len(added) == 5 * (failure < 1) and np.all(added > failure)
