@@ -52,7 +52,7 @@ def train(grow: Function, team: Team, state: State) -> Iterator[State]:
         state, head_start = _from_the_readings(team, state)
         draw = Draw(team, state)
         # The units may change, so `grow` is asked for one iteration at a time.
-        step = next(grow(setup.problem, start=state, draw=draw, **_options(setup, state)))
+        step = next(grow(setup.problem, start=state, draw=draw, **_options(setup)))
         row = _row_of(step, settings.bayesian, head_start)
         state = State(setup, step.region, step.chains, [*state.history, row], draw.adams)
         state = _in_the_units_seen(state)
@@ -79,10 +79,9 @@ def _from_the_readings(team: Team, state: State) -> tuple[State, int]:
     return replace(state, region=region, chains=chains), fits.cost
 
 
-def _options(setup: Setup, state: State) -> dict[str, Any]:
+def _options(setup: Setup) -> dict[str, Any]:
     """The other keywords of `grow`."""
     settings = setup.settings
-    leniency = recovery.leniency(state.history) if settings.withdraw else 1
     return {
         "seed": settings.seed,
         "iterations": settings.iterations,
@@ -90,7 +89,7 @@ def _options(setup: Setup, state: State) -> dict[str, Any]:
         "boundary_radius": settings.boundary_radius,
         "label_radius": settings.label_radius,
         "label_tolerance": settings.label_tolerance,
-        "label_variance": settings.label_variance * leniency,
+        "label_variance": settings.label_variance,
         "average": np.median if settings.label == "median" else np.mean,
         "revise": partial(recovery.revise, setup),
         "done": lambda region: False,  # `train` decides that.

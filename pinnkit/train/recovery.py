@@ -1,7 +1,6 @@
 """What to do when the front goes wrong. docs/method.md lists the parts."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -66,13 +65,11 @@ def _imitation(model: Model, region: Region, rng: Generator) -> tuple[Array, int
 
 # ---- Networks can agree and be wrong between the collocation points, so try fresh ones ----
 
+ADD_ABOVE = 10  # sigmas. A residual this large is a hole in the fit, and not the draws' scatter.
 # The *stride* is the length in time that counts as distance 1, and so how far the front can step.
 STRIDE_AFTER_FAILURE = 0.5
 STRIDE_AFTER_SUCCESS = 1.4  # It takes two successes to undo one failure.
 SHORTEST_STRIDE = 1 / 8  # of the first; any shorter, and the iterations would run out
-
-
-ADD_ABOVE = 10  # sigmas. A residual this large is a hole in the fit, and not the draws' scatter.
 
 
 def revise(setup: Setup, region: Region, chains: hmc.Run, rng: Generator) -> Region:
@@ -87,30 +84,32 @@ def revise(setup: Setup, region: Region, chains: hmc.Run, rng: Generator) -> Reg
     misfit = abs(residuals).max(axis=(0, 1)) / size
     if settings.withdraw:
         failed_at = time_of_harm(fresh[:, -1], misfit, settings.drift_tolerance, FRESH_POINTS)
+        region = _with_a_new_stride(setup, region, chains, failed_at)
         region = _withdraw(setup, region, chains, failed_at, size)
     add_above = ADD_ABOVE * settings.sigma_pde
     return with_points(region, worst_of(fresh, misfit, settings.added_points, add_above, rng))
 
 
+def _with_a_new_stride(setup: Setup, region: Region, chains: hmc.Run, failed_at: float) -> Region:
+    """It shortens if the equation has failed, or the draws have left the start."""
+    start = predictions(setup.network, chains.draws, region.points["initial"]).mean(axis=0)
+    left_the_start = np.nanmean(abs(start - region.initial_values)) > setup.settings.label_tolerance
+    failed = failed_at < np.inf or left_the_start
+    stride = region.lengths[-1] * (STRIDE_AFTER_FAILURE if failed else STRIDE_AFTER_SUCCESS)
+    *in_space, longest = setup.spacing.lengths
+    stride = np.clip(stride, SHORTEST_STRIDE * longest, longest)
+    return replace(region, lengths=np.append(in_space, stride))
+
+
 def _withdraw(
     setup: Setup, region: Region, chains: hmc.Run, failed_at: float, size: float
 ) -> Region:
-    """Labels go if the equation failed before their time, or if the draws have left them."""
-    network, most_error, longest = (
-        setup.network,
-        setup.settings.label_tolerance,
-        setup.spacing.lengths,
-    )
-    interior = region.points["interior"]
-    start = predictions(network, chains.draws, region.points["initial"]).mean(axis=0)
-    failed = failed_at < np.inf or np.nanmean(abs(start - region.initial_values)) > most_error
-    stride = region.lengths[-1] * (STRIDE_AFTER_FAILURE if failed else STRIDE_AFTER_SUCCESS)
-    stride = np.clip(stride, SHORTEST_STRIDE * longest[-1], longest[-1])
-
-    errors = abs(predictions(network, chains.draws, interior).mean(axis=0) - region.labels) / size
-    withdrawn = (interior[:, -1] > failed_at) | np.any(errors > most_error, axis=1)
-    labels = np.where(withdrawn[:, None], np.nan, region.labels)
-    return replace(region, labels=labels, lengths=np.append(longest[:-1], stride))
+    """A label goes if the equation failed before its time, or if the draws have left it."""
+    points = region.points["interior"]
+    mean = predictions(setup.network, chains.draws, points).mean(axis=0)
+    stale = np.any(abs(mean - region.labels) / size > setup.settings.label_tolerance, axis=1)
+    withdrawn = stale | (points[:, -1] > failed_at)
+    return replace(region, labels=np.where(withdrawn[:, None], np.nan, region.labels))
 
 
 def _fresh_and_active(problem: Problem, region: Region, rng: Generator) -> Array:
@@ -119,22 +118,3 @@ def _fresh_and_active(problem: Problem, region: Region, rng: Generator) -> Array
     tree = KDTree(region.points["interior"] / region.lengths)
     _, nearest = tree.query(fresh / region.lengths)
     return fresh[region.active["interior"][nearest]]
-
-
-# ---- Where the equation itself amplifies doubt, the draws will never agree closely ----
-
-HALTED = 0.04  # A front that gains less of the domain than this needs over 25 iterations.
-RELENT_BY = 10  # in variance, which is about three in sd
-MOST_RELENTS = 2
-
-
-def leniency(history: list[dict[str, Any]]) -> int:
-    """The factor on the variance test's limit. It rises when that test alone halts the front."""
-    gains = np.diff([0, *(row["labelled"] for row in history)])
-    halts = 0
-    for gain, row in zip(gains, history, strict=True):
-        # A history that was saved in the first format has no counts.
-        most_disagreed = row.get("disagreed", 0) > row.get("candidates", 0) / 2
-        if 0 <= gain < HALTED and most_disagreed:
-            halts += 1
-    return RELENT_BY ** min(halts, MOST_RELENTS)

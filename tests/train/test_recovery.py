@@ -73,12 +73,3 @@ def test_a_label_is_withdrawn_if_stale_or_after_the_equation_failed(label, failu
     assert revised.share == pytest.approx(kept, abs=0.011)
     assert len(added) == 5 * (failure < 1) and np.all(added > failure)
     assert revised.lengths == [0.5 if failure < 1 else 1]
-
-
-def test_the_variance_test_relents_only_when_it_alone_has_halted_the_front():
-    def rows(*pairs):
-        return [{"labelled": share, "candidates": 100, "disagreed": n} for share, n in pairs]
-
-    assert recovery.leniency(rows((0.3, 90), (0.3, 10), (0.1, 90))) == 1
-    assert recovery.leniency(rows((0.3, 0), (0.31, 90))) == 10
-    assert recovery.leniency(rows(*[(0.0, 100)] * 5)) == 100
