@@ -7,6 +7,7 @@ Is the problem sound?
     linearised.py  the conditions near the initial state, on which all that follows rests
     waves.py       how a small wave grows and travels under the linearised equations
     posedness.py   is there one solution, and is it the one that was meant?
+    walls.py       has each wall the conditions that it needs?
 In which units?
     units.py       natural units, and the way to and from them
     pace.py        how quickly the fields will change

@@ -1,18 +1,18 @@
 """Does the problem have exactly one solution, and is it the one that was meant?
 
 No test of the residuals can tell, since a wrong function may meet them all. Each check here returns
-its messages, and none if all is well.
+its messages, and none if all is well. walls.py asks the same of the boundary conditions.
 """
 
 import numpy as np
 
-from pdes import SIDES, Array, conditions_at
+from pdes import Array, Problem, Values, conditions_at
 from pinnkit.base.names import derivatives_among, names_in, space_axes
 from pinnkit.prepare import waves
 from pinnkit.prepare.breaks import Break
-from pinnkit.prepare.linearised import Linearised, LinearTerm, linear_terms, slopes_of
-from pinnkit.prepare.measures import extents, rms
-from pinnkit.prepare.probes import locate, probe_count, seen_from
+from pinnkit.prepare.linearised import Linearised, slopes_of
+from pinnkit.prepare.measures import extents
+from pinnkit.prepare.probes import probe_count, seen_from
 
 # ---- Ill-posed: ever shorter waves grow ever faster, so any error at all swamps the solution ----
 
@@ -41,8 +41,8 @@ def ill_posed(linear: Linearised) -> list[str]:
 
 def _grows_without_limit(linear: Linearised, axis: int) -> Array:
     """A flag for each probe."""
-    short = _rates(linear, axis, SHORT)
-    shorter = _rates(linear, axis, SHORTER)
+    short = waves.rates_along(linear, axis, SHORT)
+    shorter = waves.rates_along(linear, axis, SHORTER)
     growth_of_short = np.nan_to_num(short.real).max(axis=1)
     growth_of_shorter = np.where(shorter.real > NEUTRAL * abs(shorter), shorter.real, 0).max(axis=1)
     duration = extents(linear.problem)[-1]
@@ -50,65 +50,27 @@ def _grows_without_limit(linear: Linearised, axis: int) -> Array:
     return unbounded & (growth_of_shorter * duration > RUINOUS)
 
 
-def _rates(linear: Linearised, axis: int, radians: float) -> Array:
-    """The growth rates of a wave that turns through so many radians along one axis."""
-    problem = linear.problem
-    wavenumbers = waves.along_one_axis(problem, axis, radians / extents(problem)[axis])
-    return waves.growth_rates(problem, linear.terms, wavenumbers)
+# ---- A free level: adding any function of time to a field would change no residual ----
 
 
-# ---- Too few boundary conditions ----
-
-LOCAL = 1e3  # radians across the domain: a change so quick that one wall is all that it meets
-LEVEL = 1e-6  # A root whose real part is this small a share neither fades nor grows.
-VANISHING = 0.01  # A coefficient at this share of its usual size has vanished at the wall.
-
-
-def missing_conditions(linear: Linearised) -> list[str]:
-    problem = linear.problem
-    joined = {condition.place for condition in problem.conditions if condition.periodic}
-    messages = []
-    for axis, name in enumerate(space_axes(problem)):
-        if linear.order_along(axis) == 0 or joined & set(SIDES[name]):
+def free_levels(problem: Problem, any_state: Values) -> list[str]:
+    """A start holds a field's level at one time only, and a periodic join not at all."""
+    held = set()
+    for condition in problem.conditions:
+        if condition.periodic or condition.place == "initial":
             continue
-        for side in SIDES[name]:
-            needed = _conditions_needed(linear, side)
-            given = len(problem.walls(side))
-            if given < needed:
-                messages.append(
-                    f"The equation needs {needed} boundary condition(s) on the {side} wall and has "
-                    f"{given}, so its solution is not unique: add to {side}."
-                )
-    return messages
-
-
-def _conditions_needed(linear: Linearised, side: str) -> int:
-    """One for each kind of quick change that can fade away from the wall, inwards.
-
-    Such a change meets the equation and disturbs nothing else, so only a condition can rule it out.
-    """
-    problem = linear.problem
-    axis, end = locate(side)
-    *lengths, duration = extents(problem)
-    wavenumber = LOCAL / lengths[axis]
-    rate = waves.fastest_of(_rates(linear, axis, LOCAL), duration)
-
-    # For a change exp(rate * t + root * x), which roots do the equations at the wall allow?
-    at_wall = linear_terms(problem, seen_from(problem, side, linear.state))
-    guesses = waves.along_one_axis(problem, axis, wavenumber)
-    roots = waves.roots(at_wall, [*guesses, rate], axis)
-    inward_growth = roots.real if end == 0 else -roots.real
-    fading = np.sum(inward_growth < -LEVEL * (abs(roots) + wavenumber), axis=1)
-    return int(np.max(fading, where=_keeps_its_order(linear, at_wall, axis), initial=0))
-
-
-def _keeps_its_order(linear: Linearised, at_wall: list[LinearTerm], axis: int) -> Array:
-    """At which probes does the highest derivative survive? x² u_xx needs no condition at x = 0."""
-    survives = []
-    for usual, here in zip(linear.terms, at_wall, strict=True):
-        if usual.orders[axis] == linear.order_along(axis):
-            survives.append(abs(here.coefficient) > VANISHING * rms(usual.coefficient))
-    return np.any(survives, axis=0)
+        derivatives = derivatives_among(problem, condition.needs)
+        slopes = slopes_of(condition, seen_from(problem, condition.place, any_state), derivatives)
+        for name, (field, orders) in derivatives.items():
+            if not any(orders[:-1]) and slopes[name].any():
+                held.add(problem.fields[field])
+    return [
+        f"Nothing fixes the level of {u}, which appears only through its derivatives in space, so "
+        f"it can drift by any amount: give its value at a wall, add a small multiple of {u} to its "
+        f"equation, or solve for {u}_x as a field in its place."
+        for u in problem.fields
+        if u not in held
+    ]
 
 
 # ---- Not the equation that was meant: k u_xx is not (k u_x)_x where k jumps ----

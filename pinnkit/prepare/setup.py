@@ -11,7 +11,7 @@ import hmc
 from bayes_pinn import Network, Region
 from pdes import Array, Function, Problem
 from pinnkit.base.names import derivatives_among
-from pinnkit.prepare import checks, estimates, posedness
+from pinnkit.prepare import checks, estimates, posedness, walls
 from pinnkit.prepare.limits import check_size
 from pinnkit.prepare.linearised import Linearised, linearise
 from pinnkit.prepare.measures import corners_of, extents, usual_size
@@ -19,6 +19,7 @@ from pinnkit.prepare.network import choose_network, inputs_of, new_weights, stee
 from pinnkit.prepare.pace import STIFF, Pace, pace_of
 from pinnkit.prepare.points import Spacing, first_points, spacing_for
 from pinnkit.prepare.priors import maps_of, noise_of
+from pinnkit.prepare.probes import perturbed
 from pinnkit.prepare.rough import RoughPlaces, rough_places
 from pinnkit.prepare.scaling import equation_weight, in_units
 from pinnkit.prepare.units import Units, users_own
@@ -79,7 +80,7 @@ def prepare(
     natural = estimates.units_of(linear, pace)
     checks.check_derivatives(problem, linear.state, natural.scale)
     rough = rough_places(linear, natural)
-    doubts = _doubts(linear, rough)
+    doubts = _doubts(linear, rough, natural.scale)
 
     radians = np.append(pace.wavenumbers, pace.frequency) * extents(problem) / 2  # middle to end
     units = natural if settings.scaled else users_own(problem)
@@ -110,15 +111,20 @@ def prepare(
     )
 
 
-def _doubts(linear: Linearised, rough: RoughPlaces) -> Doubts:
+def _doubts(linear: Linearised, rough: RoughPlaces, scale: Array) -> Doubts:
+    problem = linear.problem
     if ill_posed := posedness.ill_posed(linear):
         return Doubts(cautions=[], faults=ill_posed, hopeless=True)
-    missing = posedness.missing_conditions(linear)
+    any_state = perturbed(problem, linear.state, scale, checks.AWAY)
+    sides = list(walls.walls_of(linear, any_state))
+    missing = walls.too_few(sides)
     # One field on an interval is trained all the same, since released programs may rely on that.
-    if missing and (len(linear.problem.fields) > 1 or linear.problem.y):
+    if missing and (len(problem.fields) > 1 or problem.y):
         raise ValueError(" ".join(missing))
-    cautions = rough.cautions + posedness.broken_flux(linear, rough.coefficient_jumps)
-    return Doubts(cautions, faults=missing, hopeless=False)
+    faults = missing + walls.repeated(sides) + posedness.free_levels(problem, any_state)
+    cautions = rough.cautions + walls.too_many(sides)
+    cautions += posedness.broken_flux(linear, rough.coefficient_jumps)
+    return Doubts(cautions, faults, hopeless=False)
 
 
 def _restated(

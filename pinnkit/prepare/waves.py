@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from pdes import Array, Problem
-from pinnkit.prepare.linearised import LinearTerm
+from pinnkit.prepare.linearised import Linearised, LinearTerm
 from pinnkit.prepare.measures import extents
 
 TIME = -1  # the last axis
@@ -30,6 +30,13 @@ def growth_rates(problem: Problem, terms: list[LinearTerm], wavenumbers: Array) 
     guess = np.max(wavenumbers * lengths, initial=1) ** (order / 2) / duration
     rough = roots(terms, [*(1j * wavenumbers), guess], TIME)
     return roots(terms, [*(1j * wavenumbers), fastest_of(rough, duration)], TIME)
+
+
+def rates_along(linear: Linearised, axis: int, radians: float) -> Array:
+    """The growth rates of a wave that turns through so many radians along one axis."""
+    problem = linear.problem
+    wavenumbers = along_one_axis(problem, axis, radians / extents(problem)[axis])
+    return growth_rates(problem, linear.terms, wavenumbers)
 
 
 def fastest_of(rates: Array, duration: float) -> float:

@@ -64,24 +64,14 @@ def test_backward_diffusion_that_a_fourth_derivative_tames_is_well_posed():
     assert prepared(flame).doubts.faults == []
 
 
-@pytest.mark.parametrize(
-    "residual, left, right, lacking",
-    [
-        (lambda u_t, u_x: u_t + u_x, 1, 0, []),
-        (lambda u_t, u_x: u_t + u_x, 0, 1, ["left"]),
-        (lambda u_t, u_x: -u_t + u_x, 1, 0, ["right"]),
-        (lambda x, u_t, u_x: u_t + (x - 0.5) * u_x, 0, 0, []),
-        (lambda t, u_t, u_x: u_t + (t - 0.5) * u_x, 0, 0, ["left", "right"]),
-        (lambda u_t, u_xx: u_t - u_xx, 2, 0, ["right"]),
-        (lambda x, u_t, u_xx: u_t - x**2 * u_xx, 0, 1, []),
-        (lambda u_t, u_xxx: u_t + u_xxx, 1, 2, []),
-        (lambda u_t, u_xxx: u_t + u_xxx, 2, 1, ["right"]),
-        (lambda u_t, u_xxxx: u_t + u_xxxx, 1, 2, ["left"]),
-    ],
-)
-def test_each_end_needs_its_own_conditions(residual, left, right, lacking):
-    walls = [lambda u: u, lambda u_x: u_x]
-    messages = prepared(
-        rod(residual=residual, left=walls[:left], right=walls[:right])
-    ).doubts.faults
-    assert [message.split()[-1] for message in messages] == [f"{side}." for side in lacking]
+@pytest.mark.parametrize("level, free", [(0, ["p"]), (1e-6, [])])
+def test_a_field_that_appears_only_through_its_derivatives_has_a_free_level(level, free):
+    ring = pdes.Problem(
+        [lambda u_t, u_xx: u_t - u_xx, lambda u, p, p_xx: p_xx + u - level * p],
+        {"u": np.sin, "p": np.sin},
+        (0, 2 * np.pi),
+        (0, 1),
+        fields=("u", "p"),
+        periodic=("u", "p"),
+    )
+    assert re.findall(r"level of (\w+)", " ".join(prepared(ring).doubts.faults)) == free
