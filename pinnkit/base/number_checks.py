@@ -1,5 +1,6 @@
 """Checks on the numbers that a user gives."""
 
+from datetime import date, time, timedelta
 from numbers import Real
 from typing import Any
 
@@ -44,16 +45,40 @@ def check_whole_waves(d: Any) -> None:
         raise ValueError(f"d must be a whole number other than 0, for a periodic sin(dx), not {d}")
 
 
-def as_column(name: str, given: Any) -> Array:
-    """A number, a list, an array or a column of a table, as a flat array of finite floats."""
+def refuse_dates(name: str, given: Any) -> None:
+    """A date or a duration would turn into a count of nanoseconds, or of some other unit."""
+    values = np.asarray(given)
+    holds_objects = values.dtype == object
+    if values.dtype.kind in "mM" or (holds_objects and any(map(_is_a_time, values.flat))):
+        raise ValueError(
+            f"{name} must be real numbers, not dates or durations: choose a unit, as in "
+            '(times - times.min()) / np.timedelta64(1, "s")'
+        )
+
+
+def _is_a_time(value: Any) -> bool:
+    is_a_period = hasattr(value, "to_timestamp")  # pandas has these, besides its dates.
+    return is_a_period or isinstance(
+        value, date | time | timedelta | np.datetime64 | np.timedelta64
+    )
+
+
+def as_numbers(name: str, given: Any) -> Array:
+    """A number, a list, an array or part of a table, as finite floats of the same shape."""
     try:
-        if np.iscomplexobj(given) or np.asarray(given).dtype.kind in "mM":
-            raise TypeError("they are complex, or dates")
+        is_complex = np.iscomplexobj(given)
+    except ValueError:
+        raise ValueError(f"{name} must be real numbers, in rows of one length") from None
+    refuse_dates(name, given)
+    try:
+        if is_complex:
+            raise TypeError("they are complex")
         masked: Any = np.ma.array(given, dtype=float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be real numbers: {error}") from None
-    column: Array = np.ma.filled(masked, np.nan).flatten()
-    if not np.isfinite(column).all():
-        row = np.argmin(np.isfinite(column))
-        raise ValueError(f"{name} is NaN or infinite in row {row}: drop that row, or fill it in")
-    return column
+    numbers: Array = np.ma.filled(masked, np.nan)
+    if not np.isfinite(numbers).all():
+        row, *others = np.argwhere(~np.isfinite(np.atleast_1d(numbers)))[0]
+        place = f"row {row}" + "".join(f", column {column}" for column in others)
+        raise ValueError(f"{name} is NaN or infinite in {place}: drop it, or fill it in")
+    return numbers

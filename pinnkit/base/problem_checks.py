@@ -15,8 +15,8 @@ from pinnkit.base.names import (
     names_in,
     space_axes,
 )
-from pinnkit.base.number_checks import is_number, is_pair, lies_outside
-from pinnkit.base.residuals import HIGHEST_IN_SPACE, residuals_of
+from pinnkit.base.number_checks import is_number, is_pair, lies_outside, refuse_dates
+from pinnkit.base.residuals import HIGHEST_IN_SPACE, listed, residuals_of
 from pinnkit.base.starts import by_field
 
 
@@ -55,6 +55,8 @@ def _tidy_domain(problem: Problem) -> None:
     if problem.x is None and problem.y is not None:
         raise ValueError("y is the second space axis: call a single one x")
     for axis, ends in problem.domain.items():
+        for end in listed(ends):
+            refuse_dates(f"the ends of {axis}", end)
         if not is_pair(ends):
             raise ValueError(f"{axis} must be an interval of two finite numbers, not {ends!r}")
         low, high = ends

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pinnkit.base.names import Array, Function
-from pinnkit.base.number_checks import as_column, lies_outside
+from pinnkit.base.number_checks import as_numbers, lies_outside
 
 # A spline's range may exceed the table's by a little, since a smooth peak lies between two rows.
 # At a step it overshoots by several times this.
@@ -39,7 +39,7 @@ def _columns(name: str, xs: Any, values: Any) -> tuple[Array, Array]:
         raise ValueError(
             f"{name} has {rows} xs but {np.size(values)} values: give one value for each x"
         )
-    return as_column(f"{name}'s x", xs), as_column(f"{name}'s value", values)
+    return as_numbers(f"{name}'s x", xs).ravel(), as_numbers(f"{name}'s value", values).ravel()
 
 
 def _check_rising(name: str, xs: Array) -> None:

@@ -1,3 +1,5 @@
+from datetime import date, timedelta
+
 import autograd.numpy as np
 import pytest
 
@@ -8,7 +10,11 @@ import pdes
     "arguments, cause",
     [
         (([0, 1], [0, 1], [1, np.nan], 0.1), "u is NaN or infinite in row 1"),
-        (([0, 1, 2], [0, 1], [1, 2], 0.1), "2 of u but 3 of x"),
+        (([0, 1, 2], [0, 1], [1, 2], 0.1), "2 of u, .* but 3 of x"),
+        ((np.ones((3, 4)), np.ones((3, 4)), np.ones((4, 3)), 0.1), r"\(4, 3\).*\(3, 4\)"),
+        ((np.ones(4), np.ones(3), np.ones((3, 4)), 0.1), r"t\[:, None\]"),
+        ((0, 0, [[1, 2, 3], [4, 5, np.nan]], 0.1), "row 1, column 2"),
+        ((0, 0, [[1, 2, 3], [4]], 0.1), "rows of one length"),
         (([], [], [], 0.1), "empty"),
         ((0, 0, 1, 0), "positive"),
         ((0, 0, ["1,5"], 1), "real numbers"),
@@ -30,3 +36,30 @@ def test_measurements_take_pandas_columns_whatever_their_index():
     assert list(pdes.Measurements(table.x, table.x, table.u, 0.1).u) == [3, 4]
     with pytest.raises(ValueError, match="measurements' u"):
         pdes.Measurements(table.x, table.x, table.u.astype("Int64").shift(), 0.1)
+
+
+def test_a_table_of_times_by_sensors_is_paired_by_broadcasting():
+    x, t = np.array([1, 2, 3]), np.array([[10], [20]])
+    data = pdes.Measurements(x, t, x + t, noise=x / 10)
+    assert len(data.u) == 6 and np.array_equal(data.u, data.x + data.t)
+    assert np.array_equal(data.noise, data.x / 10)
+    assert np.array_equal(pdes.Measurements(data.x, data.t, x + t, 0.1).points, data.points)
+
+
+def times_of_every_kind():
+    pandas = pytest.importorskip("pandas")
+    days = pandas.Series(pandas.date_range("2024-01-01", periods=2))
+    yield from (days, days.dt.tz_localize("UTC"), days.dt.to_period("D"), days - days[0])
+    yield from ([date(2024, 1, 1), date(2024, 1, 2)], [timedelta(0), timedelta(seconds=10)])
+    yield np.array([np.timedelta64(0, "ns"), np.timedelta64(10, "ns")], dtype=object)
+
+
+def test_dates_and_durations_are_refused_wherever_a_time_is_given(solved):
+    for times in times_of_every_kind():
+        for use in (
+            lambda t: pdes.Measurements(t=t, u=[1, 2], noise=0.1),
+            lambda t: pdes.Problem(lambda u_t: u_t, 0, t=tuple(t)),
+            lambda t: solved.predict(0.5, t),
+        ):
+            with pytest.raises(ValueError, match="dates or durations.*timedelta64"):
+                use(times)
