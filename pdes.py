@@ -128,7 +128,7 @@ class Problem:
     def prior_means(self) -> dict[str, float]:
         """The mean of each unknown's prior, which is a SciPy distribution or a pair (mean, sd)."""
         return {
-            name: prior.mean() if hasattr(prior, "ppf") else prior[0]  # Only SciPy's have a ppf.
+            name: prior.mean() if hasattr(prior, "support") else prior[0]  # A pair has none.
             for name, prior in self.unknowns.items()
         }
 

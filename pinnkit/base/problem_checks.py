@@ -89,8 +89,7 @@ def _reads_as_a_derivative(problem: Problem, name: str) -> bool:
 
 
 def _check_prior(name: str, prior: Any) -> None:
-    frozen = all(hasattr(prior, attribute) for attribute in ("dist", "ppf", "pdf"))
-    if frozen and not hasattr(prior.dist, "pmf"):
+    if _is_a_continuous_distribution(prior):
         if not is_number(prior.median()):
             raise ValueError(f"the prior of {name!r} has invalid or several parameter values")
     elif not is_pair(prior) or prior[1] <= 0:
@@ -99,6 +98,14 @@ def _check_prior(name: str, prior: Any) -> None:
             "distribution of one continuous variable, such as lognorm(1). A discrete or "
             f"multivariate one cannot be used, nor can {prior!r}"
         )
+
+
+def _is_a_continuous_distribution(prior: Any) -> bool:
+    """SciPy has older ones, such as stats.norm(0, 1), and newer ones, such as stats.Normal()."""
+    if hasattr(prior, "icdf") and not isinstance(prior, type):
+        has_steps = hasattr(prior, "pmf") and np.any(prior.pmf(prior.median()) > 0)
+        return not has_steps
+    return hasattr(prior, "dist") and hasattr(prior, "ppf") and not hasattr(prior.dist, "pmf")
 
 
 def _has_walls(problem: Problem, axis: str) -> bool:

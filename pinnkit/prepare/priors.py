@@ -12,9 +12,7 @@ from scipy.special import ndtr
 
 from pdes import Array, Function, Measurements, Problem
 
-REACH = (
-    12  # The map is tabulated for z within this of 0, which no draw leaves, and is level beyond.
-)
+REACH = 12  # The map is tabulated for |z| up to this, which no draw passes, and is level beyond.
 NODES = 1201  # 50 for each sd, which gives the map to 1e-4
 
 
@@ -25,7 +23,15 @@ def unknown_noises(problem: Problem) -> set[str]:
 
 def is_a_distribution(prior: Any) -> bool:
     """A prior is one of SciPy's distributions, or else a normal's (mean, sd)."""
-    return hasattr(prior, "ppf")
+    return hasattr(prior, "support")
+
+
+def _value_at(prior: Any, z: Any) -> Array:
+    """Phi(z) would round to 1, so the upper half counts from above."""
+    is_newer = hasattr(prior, "icdf")  # SciPy's newer distributions have other names for these two.
+    from_below, from_above = (prior.icdf, prior.iccdf) if is_newer else (prior.ppf, prior.isf)
+    with np.errstate(all="ignore"):
+        return np.where(z < 0, from_below(ndtr(z)), from_above(ndtr(-z)))
 
 
 def maps_of(problem: Problem) -> dict[str, Function]:
@@ -59,8 +65,7 @@ def from_normal(prior: Any) -> Function:
     from scipy.interpolate import PchipInterpolator  # slow to import
 
     z = np.linspace(-REACH, REACH, NODES)
-    with np.errstate(all="ignore"):  # Phi(z) would round to 1, so the upper half counts from above.
-        values = np.where(z < 0, prior.ppf(ndtr(z)), prior.isf(ndtr(-z)))
+    values = _value_at(prior, z)
     finite = np.isfinite(values)
     table = PchipInterpolator(z[finite], values[finite])
     return lambda z: _look_up(z, table)
@@ -71,7 +76,7 @@ def typical_values(problem: Problem, z: float = 0.0) -> dict[str, float]:
     values = {}
     for name, prior in problem.unknowns.items():
         if is_a_distribution(prior):
-            values[name] = float(prior.ppf(ndtr(z)))
+            values[name] = float(_value_at(prior, z))
         else:
             mean, sd = prior
             values[name] = float(mean + z * sd)

@@ -111,6 +111,13 @@ def prepare(
     )
 
 
+NOTHING_TO_LEARN = (
+    "There are no unknowns, so the start and the equation are taken as exact. The measurements "
+    "are checked against the solution, and cannot move it. If the start is in doubt, make it an "
+    "unknown, as in initial=lambda a: a with unknowns={'a': (mean, sd)}."
+)
+
+
 def _doubts(linear: Linearised, rough: RoughPlaces, scale: Array) -> Doubts:
     problem = linear.problem
     if ill_posed := posedness.ill_posed(linear):
@@ -124,6 +131,8 @@ def _doubts(linear: Linearised, rough: RoughPlaces, scale: Array) -> Doubts:
     faults = missing + walls.repeated(sides) + posedness.free_levels(problem, any_state)
     cautions = rough.cautions + walls.too_many(sides)
     cautions += posedness.broken_flux(linear, rough.coefficient_jumps)
+    if problem.readings and not problem.unknowns:
+        cautions.append(NOTHING_TO_LEARN)
     return Doubts(cautions, faults, hopeless=False)
 
 

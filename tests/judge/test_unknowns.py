@@ -44,4 +44,5 @@ def test_readings_without_unknowns_are_checked_against_the_solution():
     x, t = np.random.default_rng(0).random((2, 30))
     for factor, converged in ((1, True), (1.3, False)):
         data = pdes.Measurements(x, t, factor * rod().exact(x, t), 0.02)
-        assert solve(rod(measurements=data)).converged == converged
+        with pytest.warns(UserWarning, match="no unknowns.*cannot move.*make it an unknown"):
+            assert solve(rod(measurements=data)).converged == converged
