@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,8 @@ import numpy as np
 
 from pdes import Problem
 from pinnkit.files import folders
-from pinnkit.files.fingerprint import fingerprint, same_problem
+from pinnkit.files.fingerprint import fingerprint, matches
+from pinnkit.files.fingerprint_1 import fingerprint_1
 from pinnkit.judge.band import no_shared_error
 from pinnkit.prepare.setup import Setup, prepare, starting_point
 from pinnkit.presets import settings_for
@@ -54,14 +54,13 @@ def _resumed(
     if path is None or not path.is_file():
         raise ValueError(f"there is no run to resume at {path or 'out=None'}: check out")
     saved = load(path)
-    if not same_problem(saved.fingerprint, saved.units.scale, problem):
+    if not any(matches(saved.fingerprint, of(problem)) for of in (fingerprint, fingerprint_1)):
         raise ValueError(f"cannot resume: {path} holds a run of another problem ({saved.name})")
     if changes := _changes(saved.settings, settings, given):
         raise ValueError(f"cannot resume {path} with other settings: {'; '.join(changes)}")
     setup = prepare(problem, saved.settings, (saved.units, saved.network))
     folders.make_writable(path.parent)
-    # The first format's fingerprint rested on the scale, which may change from here on.
-    return setup, replace(saved, fingerprint=fingerprint(problem))
+    return setup, saved
 
 
 def _changes(old: Settings, new: Settings, names: Iterable[str]) -> list[str]:
