@@ -31,7 +31,8 @@ class RoughPlaces:
     coefficient_jumps: list[Break] = field(default_factory=list)
 
 
-def rough_places(linear: Linearised, units: Units) -> RoughPlaces:
+def rough_places(linear: Linearised, units: Units, followed: bool) -> RoughPlaces:
+    """If they will not be `followed` by inputs, every jump at the start gets a warning."""
     problem = linear.problem
     if problem.unknowns:
         linear = linearise(problem, initial_state(problem, z=OFF_CENTRE))
@@ -41,7 +42,10 @@ def rough_places(linear: Linearised, units: Units) -> RoughPlaces:
     ]
     found = RoughPlaces(coefficient_jumps=breaks.coefficient_jumps(linear, units.scale))
     for start in at_the_start:
-        _add_start(found, start, linear, units)
+        if followed:
+            _add_start(found, start, linear, units)
+        elif start.order == JUMP:
+            found.cautions.append(_warning(problem, start, "only scaled=True can follow a jump"))
     for jump in found.coefficient_jumps:
         _add_coefficient(found, jump, linear, units)
 
@@ -65,11 +69,14 @@ def _add_start(found: RoughPlaces, start: Break, linear: Linearised, units: Unit
         for origin in _with_echo(position, bool(problem.periodic), reflects=len(speeds) > 1):
             found.kinks += [Kink(start.axis, origin, speed, start.order) for speed in speeds]
     elif start.order == JUMP:
-        found.cautions.append(
-            f"{start.cause} at {list(problem.domain)[start.axis]} = {start.position:.3g}, and "
-            "nothing smooths the jump out. Expect errors from there that the error bars miss: "
-            "replace it by a short ramp."
-        )
+        found.cautions.append(_warning(problem, start, "nothing smooths the jump out"))
+
+
+def _warning(problem: Problem, jump: Break, reason: str) -> str:
+    return (
+        f"{jump.cause} at {list(problem.domain)[jump.axis]} = {jump.position:.3g}, and {reason}. "
+        "Expect errors from there that the error bars miss: replace it by a short ramp."
+    )
 
 
 def _add_coefficient(found: RoughPlaces, jump: Break, linear: Linearised, units: Units) -> None:

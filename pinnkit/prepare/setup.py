@@ -79,7 +79,7 @@ def prepare(
     pace = pace_of(linear)
     natural = estimates.units_of(linear, pace)
     checks.check_derivatives(problem, linear.state, natural.scale)
-    rough = rough_places(linear, natural)
+    rough = rough_places(linear, natural, followed=settings.scaled)
     doubts = _doubts(linear, rough, natural.scale)
 
     radians = np.append(pace.wavenumbers, pace.frequency) * extents(problem) / 2  # middle to end

@@ -40,3 +40,11 @@ def test_a_step_in_a_wave_is_named_and_not_called_a_contradiction():
     )
     first, _ = prepared(string).doubts.cautions
     assert first.startswith("The initial value of u jumps at x = 0.4") and "contradict" not in first
+
+
+@pytest.mark.parametrize("unscaled", [{"scaled": False}, {"preset": "paper"}])
+def test_a_wall_that_contradicts_the_start_gets_a_warning_if_no_input_will_follow_it(unscaled):
+    heated = rod(left=lambda u: u - 1)
+    (warning,) = prepared(heated, **unscaled).doubts.cautions
+    assert "contradicts the boundary condition 'left'" in warning
+    assert prepared(heated).doubts.cautions == []
