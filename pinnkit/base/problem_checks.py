@@ -103,8 +103,7 @@ def _check_prior(name: str, prior: Any) -> None:
 def _is_a_continuous_distribution(prior: Any) -> bool:
     """SciPy has older ones, such as stats.norm(0, 1), and newer ones, such as stats.Normal()."""
     if hasattr(prior, "icdf") and not isinstance(prior, type):
-        has_steps = hasattr(prior, "pmf") and np.any(prior.pmf(prior.median()) > 0)
-        return not has_steps
+        return "DiscreteDistribution" not in [kind.__name__ for kind in type(prior).__mro__]
     return hasattr(prior, "dist") and hasattr(prior, "ppf") and not hasattr(prior.dist, "pmf")
 
 
