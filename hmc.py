@@ -340,7 +340,10 @@ def sample(
     for position, rng in zip(starts, rngs, strict=True):
         system = Hamiltonian(log_density, 1.0 if mass is None else mass)
         tasks.append(partial(one_chain, system, position, rng))
-    runs = [task() for task in tasks] if jobs == 1 else processes.in_parallel(tasks, jobs)
+    if jobs == 1:
+        runs = [task() for task in tasks]
+    else:
+        runs = processes.Workers(jobs).run(tasks, sampler_checks.witness(log_density, starts[0]))
     run = Run.of(runs)
     warn_of_trouble(run)
     return run

@@ -1,3 +1,4 @@
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -5,7 +6,7 @@ import pytest
 from conftest import rod
 
 import pdes
-from pinnkit.base.processes import in_parallel
+from pinnkit.base.processes import Workers
 
 ON_AN_INTERVAL = [
     pdes.reaction(7),
@@ -54,7 +55,8 @@ def test_every_system_is_the_same_problem_in_a_worker(name):
         return np.array(found + [u(*[numbers] * len(problem.domain)) for u in exact.values()])
 
     problem = getattr(pdes, name)()
-    (in_a_worker,) = in_parallel([lambda: values(problem)], jobs=2)
+    with warnings.catch_warnings(action="error"):  # It would warn if it stayed in this process.
+        (in_a_worker,) = Workers(2).run([lambda: values(problem)], witness=lambda: 0)
     assert in_a_worker == pytest.approx(values(problem), rel=1e-12)
 
 

@@ -26,8 +26,7 @@ def packed(task: Callable[[], Any]) -> Callable[[], Any]:
     try:
         _Packer(parcel).dump(task)
     except (pickle.PicklingError, TypeError) as error:
-        message = f"your functions cannot be sent to other processes ({error}): pass jobs=1"
-        raise ValueError(message) from error
+        raise ValueError(f"your functions cannot be sent to another process ({error})") from error
     return partial(_unpack_and_call, parcel.getvalue())
 
 

@@ -65,3 +65,13 @@ def _check_mass(mass: Array, size: int) -> None:
         raise ValueError("mass must be finite and positive definite")
     if mass.ndim == 2 and abs(mass - mass.T).max() > ASYMMETRY * mass.max():
         raise ValueError("mass must be symmetric")
+
+
+NEARBY = 0.01  # of the start's size, or of 1. At the start itself, a term may vanish.
+
+
+def witness(log_density: Function, start: Array) -> Function:
+    """A function that gives the log density and its gradient, at the start and beside it."""
+    step = NEARBY * (1 + abs(start)) * np.sin(1 + np.arange(start.size))
+    both = value_and_grad(log_density)
+    return lambda: np.hstack([*both(start), *both(start + step)])

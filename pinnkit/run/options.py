@@ -53,7 +53,7 @@ class Options:
     def team_for(self, setup: Setup) -> Team:
         deadline = self.started + (self.max_seconds or np.inf)
         jobs = cpu_count() if self.jobs in EVERY_CORE else self.jobs
-        return Team(Model(setup, deadline), min(jobs, setup.settings.chains))
+        return Team.of(Model(setup, deadline), min(jobs, setup.settings.chains))
 
 
 def _positive(value: Any, kind: Any) -> bool:

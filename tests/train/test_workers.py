@@ -1,8 +1,13 @@
 import os
+import string
 import threading
+import warnings
 
+import autograd.numpy as anp
 import numpy as np
 import pytest
+from autograd.core import primitive_vjps
+from autograd.extend import defvjp
 from autograd.numpy import tanh
 from conftest import beginning, rod, solve
 from joblib import Parallel, delayed
@@ -11,12 +16,33 @@ from joblib.parallel import parallel_config
 from pinnkit.train.workers import Team
 
 
-def test_a_problem_that_cannot_travel_is_told_to_use_one_job_which_works():
+def locked(monkeypatch):
     lock = threading.Lock()
-    problem = rod(initial=lambda x: lock.locked() * x)
-    with pytest.raises(ValueError, match="jobs=1"):
-        solve(problem, jobs=2)
-    assert solve(problem, jobs=1, iterations=1, last_run=False).history
+    return lambda u: lock.locked() * u
+
+
+def changed_here(monkeypatch):
+    monkeypatch.setattr(string, "digits", "012")  # A worker imports the module afresh, and has ten.
+    return lambda u: len(string.digits) * u
+
+
+def registered_here(monkeypatch):
+    monkeypatch.setitem(primitive_vjps, anp.cbrt, None)  # This undoes the next line in the end.
+    defvjp(anp.cbrt, lambda root, _: lambda factor: factor / (3 * root**2))
+    return lambda u: anp.cbrt(5 + u)
+
+
+@pytest.mark.parametrize("make_source", [locked, changed_here, registered_here])
+def test_a_problem_that_differs_in_a_worker_runs_in_one_process_and_says_so_once(
+    make_source, monkeypatch
+):
+    source = make_source(monkeypatch)
+    problem = rod(residual=lambda u, u_t, u_xx: u_t - 0.1 * u_xx + source(u))
+    short = dict(iterations=2, last_run=False, first_steps=2, steps=1, method="ensemble-pl")
+    with pytest.warns(UserWarning, match="in one process") as caught:
+        two = solve(problem, jobs=2, **short)
+    assert len(caught) == 1
+    assert np.array_equal(two.chains.draws, solve(problem, **short).chains.draws)
 
 
 @pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
@@ -26,7 +52,7 @@ def test_one_job_stays_in_this_process_and_two_leave_it_whatever_joblibs_back_en
     def processes(jobs):
         rng = np.random.default_rng(0)
         with parallel_config(backend=backend, n_jobs=2):
-            return Team(model, jobs).each(lambda *_: os.getpid(), region, [theta, theta], rng)
+            return Team.of(model, jobs).each(lambda *_: os.getpid(), region, [theta, theta], rng)
 
     assert processes(1) == [os.getpid()] * 2
     assert os.getpid() not in processes(2)
@@ -38,7 +64,8 @@ def test_one_job_stays_in_this_process_and_two_leave_it_whatever_joblibs_back_en
 def test_any_back_end_gives_the_same_run_even_with_a_bare_autograd_function(config):
     problem = rod(residual=lambda u, u_t, u_xx: u_t - 0.1 * u_xx + tanh(u))
     short = dict(iterations=1, last_run=False, first_steps=5, withdraw=False)
-    with parallel_config(**config):
+    with parallel_config(**config), warnings.catch_warnings():
+        warnings.filterwarnings("error", "Running in one process")
         one, two = (solve(problem, **short, jobs=jobs).chains.draws for jobs in (1, 2))
     assert np.array_equal(one, two)
 
