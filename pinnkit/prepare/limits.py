@@ -2,13 +2,15 @@
 
 from pdes import Problem
 from pinnkit.base.names import highest_orders, space_axes
+from pinnkit.prepare.points import points_a_corner
 from pinnkit.settings import Settings
 
 MOST_POINTS = 200_000
 MOST_WEIGHTS = 100_000
 MOST_WEIGHTS_FOR_A_MATRIX = 8000  # A matrix of weights by weights then takes 0.5 GB.
 MOST_ENTRIES = 200_000_000  # of any one table, which then takes 1.6 GB
-MOST_ITERATIONS_COUNTED = 200  # A run that is allowed more has nearly always stopped by then.
+MOST_ADDITIONS = 200  # iterations' worth of added points. Hardly any run lasts so long.
+LAST_ADDITIONS = 6  # what the last run may add, in the same measure
 FEWEST_POINTS_COUNTED = 4000  # Fresh points and predictions pass through in batches of thousands.
 
 FEWER_POINTS = "the number of points"
@@ -16,9 +18,20 @@ SMALLER_NETWORK = "width or layers"
 EITHER = f"{FEWER_POINTS}, {SMALLER_NETWORK}"
 
 
+def most_collocation_points(settings: Settings, even: int, corners: int) -> int:
+    """Those that are evenly spread, those near corners, and all that the run will let be added."""
+    additions = min(settings.iterations + LAST_ADDITIONS, MOST_ADDITIONS)
+    return even + corners * points_a_corner(even, corners) + additions * settings.added_points
+
+
 def check_size(problem: Problem, settings: Settings, collocation_points: int, weights: int) -> None:
     points = _all_points(problem, settings, collocation_points)
-    _check(points, MOST_POINTS, "points, counting those that may be added", FEWER_POINTS)
+    _check(
+        points,
+        MOST_POINTS,
+        "points, counting those at corners and those that may be added",
+        FEWER_POINTS,
+    )
     _check(weights, MOST_WEIGHTS, "weights", SMALLER_NETWORK)
 
     draws_a_chain = max(settings.draws, settings.last_draws) if settings.bayesian else 1
@@ -37,11 +50,10 @@ def check_size(problem: Problem, settings: Settings, collocation_points: int, we
 
 
 def _all_points(problem: Problem, settings: Settings, collocation_points: int) -> int:
-    added = settings.added_points * min(settings.iterations, MOST_ITERATIONS_COUNTED)
     on_sides = 2 * len(space_axes(problem)) * settings.boundary_points
     readings = sum(data.u.size for data in problem.readings)
     at_the_start = settings.initial_points * (2 if settings.equation_at_start else 1)
-    return collocation_points + added + at_the_start + on_sides + readings
+    return collocation_points + at_the_start + on_sides + readings
 
 
 def _check(count: int, limit: int, what: str, to_reduce: str) -> None:

@@ -64,12 +64,16 @@ def first_points(
             points[side] = _crowded_early(points[side], *problem.t)
     region = replace(region, points=points, lengths=spacing.lengths)
 
-    # However many corners there are, together they get fewer points than the rest of the domain.
-    count = region.even // (2 + len(inputs.corners))
+    count = points_a_corner(region.even, len(inputs.corners))
     for corner in inputs.corners:
         near = _near(corner, region.points["interior"][:count], inputs.stretch, rng)
         region = _without_initial_points_on(corner, with_points(region, near))
     return region
+
+
+def points_a_corner(even: int, corners: int) -> int:
+    """However many corners there are, together they get fewer points than the rest does."""
+    return even // (2 + corners)
 
 
 def _crowded_early(points: Array, start: float, end: float) -> Array:

@@ -12,7 +12,7 @@ from bayes_pinn import Network, Region
 from pdes import Array, Function, Problem
 from pinnkit.base.names import derivatives_among
 from pinnkit.prepare import checks, estimates, posedness, walls
-from pinnkit.prepare.limits import check_size
+from pinnkit.prepare.limits import check_size, most_collocation_points
 from pinnkit.prepare.linearised import Linearised, linearise
 from pinnkit.prepare.measures import corners_of, extents, usual_size
 from pinnkit.prepare.network import choose_network, inputs_of, new_weights, steepness_for
@@ -54,6 +54,7 @@ class Setup:
     network: Network
     steepness: Array | None  # of a new network's first layer, for each input
     spacing: Spacing
+    most_points: int  # collocation points, with all that are added
     oscillation: float  # radians in the window, if the equation is of second order in time; or 0
     stiff: bool  # Are its rates very different from each other?
     sizes: Sizes
@@ -64,6 +65,10 @@ class Setup:
     def unknowns(self, z: Array) -> dict[str, Array]:
         """The value of each unknown, from draws of z shaped (chain, draw, unknown)."""
         return {name: prior(z[:, :, i]) for i, (name, prior) in enumerate(self.priors.items())}
+
+    def room_for(self, wanted: int, region: Region) -> int:
+        """How many of the wanted points may still be added."""
+        return int(np.clip(self.most_points - len(region.labels), 0, wanted))
 
     def noise_at(self, theta: Array) -> list[Array]:
         """For each set of readings, the sd of each one, with the unknowns as they are in theta."""
@@ -89,7 +94,9 @@ def prepare(
         units, network = saved
     lengths = np.ptp(units.to_natural(corners_of(problem)), axis=0)
     spacing = spacing_for(settings, lengths, radians[-1], units.stretch)
-    check_size(problem, settings, spacing.collocation_points, network.size)
+    corners = len(inputs_of(network).corners)
+    most_points = most_collocation_points(settings, spacing.collocation_points, corners)
+    check_size(problem, settings, most_points, network.size)
 
     scaled, sizes = _restated(linear, pace, natural, units, network, settings.scaled)
     priors = maps_of(problem)
@@ -102,6 +109,7 @@ def prepare(
         network=network,
         steepness=steepness_for(network, settings, radians),
         spacing=spacing,
+        most_points=most_points,
         oscillation=0.0 if problem.initial_rate is None else 2 * radians[-1],
         stiff=(pace.reacting if problem.x else pace.fastest) > STIFF * pace.frequency,
         sizes=sizes,

@@ -65,7 +65,9 @@ def polish(model: Model, region: Region, theta: Array, rng: Generator) -> Polish
             model = _tightened(model, min(MOST_TIGHTENING, AIMED_MISFIT / misfit))
         elif _close_enough(misfit, cut_short=steps == settings.last_steps):
             break
-        most_added = ITERATIONS_WORTH_OF_POINTS * settings.added_points
+        most_added = model.setup.room_for(
+            ITERATIONS_WORTH_OF_POINTS * settings.added_points, region
+        )
         region = with_points(region, worst_of(fresh, in_sigmas, most_added, ADD_ABOVE, rng))
     return Polished(model, region, theta, cost)
 

@@ -89,7 +89,8 @@ def revise(setup: Setup, region: Region, chains: hmc.Run, rng: Generator) -> Reg
         failed_at = time_of_harm(fresh[:, -1], misfit, settings.drift_tolerance, FRESH_POINTS)
         region = _withdraw(setup, region, chains, failed_at, size)
     add_above = ADD_ABOVE * settings.sigma_pde
-    return with_points(region, worst_of(fresh, misfit, settings.added_points, add_above, rng))
+    most_added = setup.room_for(settings.added_points, region)
+    return with_points(region, worst_of(fresh, misfit, most_added, add_above, rng))
 
 
 def _withdraw(
