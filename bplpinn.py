@@ -8,7 +8,7 @@ from the posterior, and trust a new point once the draws agree there. `grow` is 
     python bplpinn.py --system reaction --plain
 
 Without --plain, `solve` runs the same loop, with pinnkit/ around it for speed and safety. Up to
-`solve`, this file uses nothing from there but two helpers that read the arguments of `predict`.
+`solve`, this file uses nothing from there but three helpers that check a user's input.
 """
 
 import sys
@@ -29,6 +29,7 @@ from pdes import Array, Function, Problem
 from pinnkit import cli
 from pinnkit.base.queries import column_of, points_at
 from pinnkit.judge.verdict import judge
+from pinnkit.prepare.checks import checked_state
 from pinnkit.run.beginning import begin
 from pinnkit.run.journal import Journal
 from pinnkit.run.last_run import cut_short, last_run
@@ -72,6 +73,7 @@ def first_step(problem: Problem, rng: Generator) -> Step:
     """Scattered points with no labels, and chains that start from different weights."""
     if problem.readings:
         raise ValueError("grow alone does not use measurements: call bplpinn.solve")
+    checked_state(problem)  # This tries each function, and says what is wrong with any that fails.
     network = bayes_pinn.network_for(problem)
     region = bayes_pinn.scatter(problem, rng)
     weights = np.array([network.random_weights(rng) for _ in range(CHAINS)])

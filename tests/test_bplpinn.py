@@ -99,3 +99,30 @@ def test_grow_runs_nothing_from_pinnkit_but_its_base():
     assert mean == pytest.approx(np.cos(0.1), abs=1e-3)
     folders = {Path(name).parent.name for name in files if "pinnkit" in Path(name).parts}
     assert hmc.__file__ in files and folders == {"base"}
+
+
+@pytest.mark.parametrize(
+    "residual, cause",
+    [
+        (lambda u_t: u_t * np.nan, "not finite"),
+        (lambda u_t: 0.0, "one number for each point"),
+        (lambda u, u_t: [u_t, u], "one number for each point"),
+        (lambda u, u_t: u_t - u ^ 2, r"u\*\*2"),
+    ],
+)
+def test_grow_names_the_fault_in_a_residual(residual, cause):
+    with pytest.raises(ValueError, match=cause):
+        next(bplpinn.grow(pdes.Problem(residual, 1, t=(0, 1))))
+
+
+def test_a_function_that_changes_its_argument_does_not_move_the_points():
+    def shifted(x):
+        x -= 10
+        return x
+
+    problem = pdes.Problem(lambda x, u_t: u_t - shifted(x), shifted, (0, 1), (0, 1))
+    step = bplpinn.first_step(problem, np.random.default_rng(0))
+    posterior = bayes_pinn.posterior_of(problem, step.network, step.region.everywhere())
+    posterior.log_density(step.chains.draws[0, 0])
+    assert min(term.points.min() for term in posterior.terms) == 0
+    assert step.region.initial_values[:, 0] == pytest.approx(np.linspace(-10, -9, 64))

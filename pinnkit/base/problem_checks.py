@@ -47,6 +47,8 @@ def _tidy_names(problem: Problem) -> None:
         if not isinstance(given, list | tuple):
             raise ValueError(f"{role} must list names, as in ('u',), not {given!r}")
         _replace(problem, role, tuple(given))
+    if not problem.fields:
+        raise ValueError("fields must name at least one, as in ('u',): leave it out for u alone")
 
 
 def _tidy_domain(problem: Problem) -> None:

@@ -3,6 +3,8 @@
 import inspect
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from pinnkit.base.names import SIDES, Array, Function, Problem, highest_orders, space_axes
 
 # These cover a beam, which has u_tt and u_xxxx. The checks on a problem know of nothing higher.
@@ -31,8 +33,20 @@ def residuals_of(problem: Problem, role: str) -> list[Residual]:
     residuals = []
     for i, function in enumerate(functions):
         name = role if len(functions) == 1 else f"{role}[{i}]"
-        residuals.append(Residual(name, needs_of(problem, function, name), function))
+        residuals.append(Residual(name, needs_of(problem, function, name), on_copies(function)))
     return residuals
+
+
+def on_copies(function: Function) -> Function:
+    """A function that says x -= 1 would move the points themselves, so hand it copies."""
+
+    def own(value: Any) -> Any:
+        return value.copy() if type(value) is np.ndarray else value  # autograd's cannot be changed.
+
+    def call(*in_order: Any, **by_name: Any) -> Any:
+        return function(*map(own, in_order), **{name: own(v) for name, v in by_name.items()})
+
+    return call
 
 
 def needs_of(problem: Problem, function: Function, role: str) -> tuple[str, ...]:

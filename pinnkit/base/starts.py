@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pinnkit.base.names import Array, Function, Problem, Values, space_axes
-from pinnkit.base.residuals import Residual
+from pinnkit.base.residuals import Residual, on_copies
 from pinnkit.base.tables import curve_through
 
 
@@ -55,6 +55,11 @@ def by_field(problem: Problem, role: str) -> Mapping[str, Any]:
 def _start(problem: Problem, name: str, target: str, given: Any) -> Residual:
     """The residual `target` - `given`, where `given` is a number, a table or a function."""
     space = space_axes(problem)
+    if isinstance(given, str):
+        raise ValueError(
+            f"{name} must be a number, a table or a function, not the text {given!r}: for an "
+            "unknown start called u0, write lambda u0: u0"
+        )
     if isinstance(given, list | tuple):
         given = curve_through(name, given, problem.domain)
     if not callable(given):
@@ -66,7 +71,7 @@ def _start(problem: Problem, name: str, target: str, given: Any) -> Residual:
     def residual(**values: Array) -> Array:
         positional = [values[axis] for axis in in_order]
         named = {argument: values[argument] for argument in by_name}
-        return values[target] - given(*positional, **named)
+        return values[target] - on_copies(given)(*positional, **named)
 
     return Residual(name, (*space, *unknowns, target), residual)
 

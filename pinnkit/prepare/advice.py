@@ -7,6 +7,7 @@ LONGEST_QUOTE = 160  # characters of the error, so that the advice stays in sigh
 USE_AUTOGRAD = "write `import autograd.numpy as np` in place of plain numpy"
 OR_A_FORMULA = "If autograd.numpy has no such function, as for interp, use a formula that it has"
 CURES = {  # a pattern in the error, and what cures it; the first that matches is given
+    r"bitwise_xor|for \^": "write a power as u**2, since ^ means something else in Python",
     "truth value": "use np.where(condition, a, b) in place of `if`, np.maximum and np.minimum in "
     "place of max and min, and & and | in place of `and` and `or`",
     "to Python scalars|real number, not": "math and float() take one number at a time: use "

@@ -175,3 +175,11 @@ def test_a_bad_system_or_plate_is_refused_with_its_cause(problem, change, cause)
 def test_an_unusual_but_sound_problem_reaches_training(change):
     with pytest.raises(InterruptedError):
         solve(rod(**change))
+
+
+@pytest.mark.parametrize(
+    "change, cause", [({"initial": "u0"}, "lambda u0: u0"), ({"fields": None}, "at least one")]
+)
+def test_text_for_a_start_and_no_fields_are_named(change, cause):
+    with pytest.raises(ValueError, match=cause):
+        rod(**change)
