@@ -17,6 +17,7 @@ CONVERGED = 0
 BAD_INPUT = 2  # as for any program that uses argparse
 NOT_CONVERGED = 3
 INTERRUPTED = 130  # as a shell reports Ctrl-C
+REPORTS = ("summary.json", "solution.png")  # of a run.npz, and so wrong once that is rewritten
 DOTS_PER_INCH = 110  # A picture of two panels across is then about 1,000 pixels wide.
 
 
@@ -30,18 +31,39 @@ def main(solve: Function, grow: Function, arguments: list[str] | None) -> int:
         print(f"bplpinn: error: {error}", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
-        advice = "" if "--plain" in arguments else "; add --resume to go on from the last iteration"
-        print(f"bplpinn: interrupted{advice}", file=sys.stderr)
+        print(f"bplpinn: interrupted{_how_to_go_on(arguments)}", file=sys.stderr)
         return INTERRUPTED
     return CONVERGED if succeeded else NOT_CONVERGED
+
+
+def _how_to_go_on(arguments: list[str]) -> str:
+    if "--plain" in arguments:
+        return ""
+    change = "change --overwrite to --resume" if "--overwrite" in arguments else "add --resume"
+    return f"; {change} to go on from the last iteration"
 
 
 def _run(solve: Function, flags: Flags, out: Path) -> bool:
     if plain.has_results_in(out) and "overwrite" not in flags.keywords:
         raise FileExistsError(f"{out} holds a --plain run: use --overwrite or a new --out")
-    solution = solve(flags.problem, out=out, **{"quiet": False} | flags.keywords)
+    before = _stamp_of(out / "run.npz")
+
+    def drop_stale_reports(_: Any = None) -> None:
+        if _stamp_of(out / "run.npz") != before:
+            for name in REPORTS:
+                (out / name).unlink(missing_ok=True)
+
+    keywords = {"quiet": False, "callback": drop_stale_reports} | flags.keywords
+    try:
+        solution = solve(flags.problem, out=out, **keywords)
+    finally:
+        drop_stale_reports()
     _report(solution, flags, out)
     return solution.converged
+
+
+def _stamp_of(path: Path) -> int | None:
+    return path.stat().st_mtime_ns if path.exists() else None
 
 
 def _run_plain(grow: Function, flags: Flags, out: Path) -> bool:
@@ -68,7 +90,9 @@ def _folder_for(flags: Flags) -> Iterator[Path]:
 def _report(result: Any, flags: Flags, out: Path) -> None:
     """`result` is a `Solution`, or what a plain run gives in its place."""
     summary = {"relative_l2": relative_l2(result, flags.problem.exact), **result.summary()}
-    text = json.dumps(summary, indent=2)
+    # JSON has no word for infinity or NaN, so those become null.
+    strict = json.loads(json.dumps(summary), parse_constant=lambda _: None)
+    text = json.dumps(strict, indent=2)
     with folders.atomic(out / "summary.json") as file:
         file.write(f"{text}\n".encode())
     _draw(result, flags.problem, out / "solution.png")

@@ -4,6 +4,7 @@ With no space a field is a curve in t. On an interval it is a map, with t across
 rectangle it is a snapshot at the time `t`, by default the last. `field` chooses among several.
 """
 
+import io
 from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
@@ -143,10 +144,10 @@ def overview(solution: Solution, exact: Any = None) -> Figure:
     columns = len(panels) // rows
     if rows == 1 and solution.x:  # One row of maps would be too wide, so fold it.
         rows, columns = 2, 2
-    figure = Figure(figsize=(PANEL_WIDTH * columns, PANEL_HEIGHT * rows), layout="constrained")
+    figure = _Picture(figsize=(PANEL_WIDTH * columns, PANEL_HEIGHT * rows), layout="constrained")
     for number, draw in enumerate(panels, start=1):
         draw(figure.add_subplot(rows, columns, number))
-    figure.suptitle(repr(solution).splitlines()[0])
+    figure.suptitle(repr(solution).splitlines()[0], parse_math=False)  # A name may hold $.
     return figure
 
 
@@ -169,7 +170,7 @@ def pairs(solution: Solution) -> Figure:
     if n == 0:
         raise ValueError("this run has no unknowns to plot")
     inches = ROOM_FOR_LABELS + n * PAIR_WIDTH
-    figure = Figure(figsize=(inches, inches), layout="constrained")
+    figure = _Picture(figsize=(inches, inches), layout="constrained")
     for row in range(n):
         for column in range(row + 1):
             ax = figure.add_subplot(n, n, row * n + column + 1)
@@ -304,6 +305,15 @@ def _ribbon(
     ax.plot(across, mean, color=DARK_BLUE, label=for_the_mean)
     low, high = mean - 2 * sd, mean + 2 * sd
     ax.fill_between(across, low, high, color=LIGHT_BLUE, alpha=0.5, label=for_the_band)
+
+
+class _Picture(Figure):
+    """A figure that a notebook shows even if pyplot has never been used there."""
+
+    def _repr_png_(self) -> bytes:
+        png = io.BytesIO()
+        self.savefig(png, format="png")
+        return png.getvalue()
 
 
 def _axes(ax: Axes | None) -> Axes:

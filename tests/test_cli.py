@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 import bplpinn
-from pinnkit import plots
+from pinnkit import cli, plots
 from pinnkit.files import folders
 from pinnkit.flags import SYSTEMS
 
@@ -143,3 +143,35 @@ def test_a_stopped_run_leaves_no_workers_and_resumes_to_the_same_result(how):
     assert bplpinn.main([*flags, "--out=whole"]) == 0
     broken, whole = (bplpinn.load(f"{name}/run.npz").chains.draws for name in ("broken", "whole"))
     assert np.array_equal(broken, whole)
+
+
+QUICK = [*FLAGS, "--out=here", "--iterations=1", "--no-last-run", "--first-steps=1", "--quiet"]
+
+
+def test_after_an_interrupted_overwrite_the_advice_works_and_no_stale_report_stays(capsys):
+    def interrupted(problem, **keywords):
+        def interrupt(_):
+            raise KeyboardInterrupt
+
+        bplpinn.solve(problem, **keywords | {"callback": interrupt})
+
+    bplpinn.main(QUICK)
+    assert cli.main(interrupted, bplpinn.grow, [*QUICK, "--overwrite"]) == 130
+    assert "change --overwrite to --resume" in capsys.readouterr().err
+    assert os.listdir("here") == ["run.npz"] and bplpinn.main([*QUICK, "--resume"]) == 3
+
+
+def test_json_holds_null_for_a_number_that_is_not_finite(capsys, monkeypatch):
+    monkeypatch.setattr(cli, "relative_l2", lambda *_: np.inf)
+    bplpinn.main([*QUICK, "--json"])
+    assert json.loads(capsys.readouterr().out)["relative_l2"] is None
+
+
+def test_a_failed_write_names_the_file_and_how_to_go_on(capsys, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
+    assert bplpinn.main(QUICK) == 2
+    message = capsys.readouterr().err
+    assert "run.npz (No space" in message and "resume" in message

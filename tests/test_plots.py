@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 from matplotlib.figure import Figure
 
 from pinnkit import plots
@@ -13,3 +15,8 @@ def test_plots_take_and_return_labelled_axes(solved):
     ):
         ax = Figure().add_subplot()
         assert plot(solved, ax=ax) is ax and ax.has_data() and ax.get_xlabel() and ax.get_ylabel()
+
+
+def test_an_overview_shows_itself_in_a_notebook_whatever_the_problems_name(solved):
+    figure = plots.overview(replace(solved, name=r"from $5 to \oops $6"))
+    assert figure._repr_png_().startswith(b"\x89PNG")

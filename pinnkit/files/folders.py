@@ -20,6 +20,12 @@ def atomic(path: Path) -> Iterator[IO[bytes]]:
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
+    except OSError as error:
+        message = (
+            f"cannot write {path} ({error.strerror}). What it held before is intact, so once that "
+            "is mended a run can go on with resume"
+        )
+        raise OSError(error.errno, message) from error
     finally:
         partial.unlink(missing_ok=True)
 
