@@ -48,8 +48,7 @@ def check_whole_waves(d: Any) -> None:
 def refuse_dates(name: str, given: Any) -> None:
     """A date or a duration would turn into a count of nanoseconds, or of some other unit."""
     values = np.asarray(given)
-    holds_objects = values.dtype == object
-    if values.dtype.kind in "mM" or (holds_objects and any(map(_is_a_time, values.flat))):
+    if any(map(_is_a_time, values.flat if values.dtype == object else [values])):
         raise ValueError(
             f"{name} must be real numbers, not dates or durations: choose a unit, as in "
             '(times - times.min()) / np.timedelta64(1, "s")'
@@ -57,10 +56,9 @@ def refuse_dates(name: str, given: Any) -> None:
 
 
 def _is_a_time(value: Any) -> bool:
-    is_a_period = hasattr(value, "to_timestamp")  # pandas has these, besides its dates.
-    return is_a_period or isinstance(
-        value, date | time | timedelta | np.datetime64 | np.timedelta64
-    )
+    of_python = isinstance(value, date | time | timedelta)  # pandas builds on these,
+    is_a_period = hasattr(value, "to_timestamp")  # but for its periods.
+    return of_python or is_a_period or np.asarray(value).dtype.kind in "mM"
 
 
 def as_numbers(name: str, given: Any) -> Array:
