@@ -15,8 +15,8 @@ from pinnkit.base.names import (
     names_in,
     space_axes,
 )
-from pinnkit.base.number_checks import is_number, is_pair, lies_outside
-from pinnkit.base.residuals import HIGHEST_IN_SPACE, residuals_of
+from pinnkit.base.number_checks import is_number, is_pair, lies_outside, refuse_dates
+from pinnkit.base.residuals import HIGHEST_IN_SPACE, listed, residuals_of
 from pinnkit.base.starts import by_field
 
 
@@ -47,6 +47,8 @@ def _tidy_names(problem: Problem) -> None:
         if not isinstance(given, list | tuple):
             raise ValueError(f"{role} must list names, as in ('u',), not {given!r}")
         _replace(problem, role, tuple(given))
+    if not problem.fields:
+        raise ValueError("fields must name at least one, as in ('u',): leave it out for u alone")
 
 
 def _tidy_domain(problem: Problem) -> None:
@@ -55,6 +57,8 @@ def _tidy_domain(problem: Problem) -> None:
     if problem.x is None and problem.y is not None:
         raise ValueError("y is the second space axis: call a single one x")
     for axis, ends in problem.domain.items():
+        for end in listed(ends):
+            refuse_dates(f"the ends of {axis}", end)
         if not is_pair(ends):
             raise ValueError(f"{axis} must be an interval of two finite numbers, not {ends!r}")
         low, high = ends
@@ -87,8 +91,7 @@ def _reads_as_a_derivative(problem: Problem, name: str) -> bool:
 
 
 def _check_prior(name: str, prior: Any) -> None:
-    frozen = all(hasattr(prior, attribute) for attribute in ("dist", "ppf", "pdf"))
-    if frozen and not hasattr(prior.dist, "pmf"):
+    if _is_a_continuous_distribution(prior):
         if not is_number(prior.median()):
             raise ValueError(f"the prior of {name!r} has invalid or several parameter values")
     elif not is_pair(prior) or prior[1] <= 0:
@@ -97,6 +100,13 @@ def _check_prior(name: str, prior: Any) -> None:
             "distribution of one continuous variable, such as lognorm(1). A discrete or "
             f"multivariate one cannot be used, nor can {prior!r}"
         )
+
+
+def _is_a_continuous_distribution(prior: Any) -> bool:
+    """SciPy has older ones, such as stats.norm(0, 1), and newer ones, such as stats.Normal()."""
+    if hasattr(prior, "icdf") and not isinstance(prior, type):
+        return "DiscreteDistribution" not in [kind.__name__ for kind in type(prior).__mro__]
+    return hasattr(prior, "dist") and hasattr(prior, "ppf") and not hasattr(prior.dist, "pmf")
 
 
 def _has_walls(problem: Problem, axis: str) -> bool:

@@ -11,14 +11,15 @@ import hmc
 from bayes_pinn import Network, Region
 from pdes import Array, Function, Problem
 from pinnkit.base.names import derivatives_among
-from pinnkit.prepare import checks, estimates, posedness
-from pinnkit.prepare.limits import check_size
+from pinnkit.prepare import checks, estimates, posedness, walls
+from pinnkit.prepare.limits import check_size, most_collocation_points
 from pinnkit.prepare.linearised import Linearised, linearise
 from pinnkit.prepare.measures import corners_of, extents, usual_size
 from pinnkit.prepare.network import choose_network, inputs_of, new_weights, steepness_for
 from pinnkit.prepare.pace import STIFF, Pace, pace_of
 from pinnkit.prepare.points import Spacing, first_points, spacing_for
 from pinnkit.prepare.priors import maps_of, noise_of
+from pinnkit.prepare.probes import perturbed
 from pinnkit.prepare.rough import RoughPlaces, rough_places
 from pinnkit.prepare.scaling import equation_weight, in_units
 from pinnkit.prepare.units import Units, users_own
@@ -53,6 +54,7 @@ class Setup:
     network: Network
     steepness: Array | None  # of a new network's first layer, for each input
     spacing: Spacing
+    most_points: int  # collocation points, with all that are added
     oscillation: float  # radians in the window, if the equation is of second order in time; or 0
     stiff: bool  # Are its rates very different from each other?
     sizes: Sizes
@@ -63,6 +65,10 @@ class Setup:
     def unknowns(self, z: Array) -> dict[str, Array]:
         """The value of each unknown, from draws of z shaped (chain, draw, unknown)."""
         return {name: prior(z[:, :, i]) for i, (name, prior) in enumerate(self.priors.items())}
+
+    def room_for(self, wanted: int, region: Region) -> int:
+        """How many of the wanted points may still be added."""
+        return int(np.clip(self.most_points - len(region.labels), 0, wanted))
 
     def noise_at(self, theta: Array) -> list[Array]:
         """For each set of readings, the sd of each one, with the unknowns as they are in theta."""
@@ -78,8 +84,8 @@ def prepare(
     pace = pace_of(linear)
     natural = estimates.units_of(linear, pace)
     checks.check_derivatives(problem, linear.state, natural.scale)
-    rough = rough_places(linear, natural)
-    doubts = _doubts(linear, rough)
+    rough = rough_places(linear, natural, followed=settings.scaled)
+    doubts = _doubts(linear, rough, natural.scale)
 
     radians = np.append(pace.wavenumbers, pace.frequency) * extents(problem) / 2  # middle to end
     units = natural if settings.scaled else users_own(problem)
@@ -88,7 +94,9 @@ def prepare(
         units, network = saved
     lengths = np.ptp(units.to_natural(corners_of(problem)), axis=0)
     spacing = spacing_for(settings, lengths, radians[-1], units.stretch)
-    check_size(problem, settings, spacing.collocation_points, network.size)
+    corners = len(inputs_of(network).corners)
+    most_points = most_collocation_points(settings, spacing.collocation_points, corners)
+    check_size(problem, settings, most_points, network.size)
 
     scaled, sizes = _restated(linear, pace, natural, units, network, settings.scaled)
     priors = maps_of(problem)
@@ -101,6 +109,7 @@ def prepare(
         network=network,
         steepness=steepness_for(network, settings, radians),
         spacing=spacing,
+        most_points=most_points,
         oscillation=0.0 if problem.initial_rate is None else 2 * radians[-1],
         stiff=(pace.reacting if problem.x else pace.fastest) > STIFF * pace.frequency,
         sizes=sizes,
@@ -110,15 +119,29 @@ def prepare(
     )
 
 
-def _doubts(linear: Linearised, rough: RoughPlaces) -> Doubts:
+NOTHING_TO_LEARN = (
+    "There are no unknowns, so the start and the equation are taken as exact. The measurements "
+    "are checked against the solution, and cannot move it. If the start is in doubt, make it an "
+    "unknown, as in initial=lambda a: a with unknowns={'a': (mean, sd)}."
+)
+
+
+def _doubts(linear: Linearised, rough: RoughPlaces, scale: Array) -> Doubts:
+    problem = linear.problem
     if ill_posed := posedness.ill_posed(linear):
         return Doubts(cautions=[], faults=ill_posed, hopeless=True)
-    missing = posedness.missing_conditions(linear)
+    any_state = perturbed(problem, linear.state, scale, checks.AWAY)
+    sides = list(walls.walls_of(linear, any_state))
+    missing = walls.too_few(sides)
     # One field on an interval is trained all the same, since released programs may rely on that.
-    if missing and (len(linear.problem.fields) > 1 or linear.problem.y):
+    if missing and (len(problem.fields) > 1 or problem.y):
         raise ValueError(" ".join(missing))
-    cautions = rough.cautions + posedness.broken_flux(linear, rough.coefficient_jumps)
-    return Doubts(cautions, faults=missing, hopeless=False)
+    faults = missing + walls.repeated(sides) + posedness.free_levels(problem, any_state)
+    cautions = rough.cautions + walls.too_many(sides)
+    cautions += posedness.broken_flux(linear, rough.coefficient_jumps)
+    if problem.readings and not problem.unknowns:
+        cautions.append(NOTHING_TO_LEARN)
+    return Doubts(cautions, faults, hopeless=False)
 
 
 def _restated(
