@@ -53,7 +53,7 @@ FAST_BY_SPACE_AXES: dict[int, Choices] = {
 # An interval for an unknown needs more draws than a mean and an sd do. On the emulator, which
 # needs Gauss-Newton, they are cheap.
 FOR_UNKNOWNS: Choices = dict(last_draws=150, last_leapfrog_steps=16)
-FOR_THE_EMULATOR: Choices = dict(last_draws=1000, last_leapfrog_steps=5)
+FOR_THE_EMULATOR: Choices = dict(last_draws=1000, last_leapfrog_steps=10)
 
 # The plain PINN is the same loop, with one network, fitted once, and every point active.
 PINN: Choices = dict(

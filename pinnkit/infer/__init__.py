@@ -1,6 +1,9 @@
 """Stage 3, if there are unknown coefficients: their posterior.
 
-posterior.py  HMC over the unknowns, with the weights following them
+posterior.py  one chain over the unknowns, with the weights following them
+refits.py     the network as a solver, for given unknowns
 emulator.py   a quick stand-in for refitting the network
+swarm.py      many short HMC chains side by side
+rounds.py     sampling on the emulator, testing it, and improving it
 table.py      the draws in print
 """

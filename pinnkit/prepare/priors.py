@@ -89,7 +89,7 @@ def noise_of(data: Measurements, maps: dict[str, Function], scale: float) -> Fun
         return lambda z: data.noise
     i = list(maps).index(data.noise)
     to_natural = np.ones(data.u.size) / scale
-    return lambda z: maps[data.noise](z[i]) * to_natural
+    return lambda z: maps[data.noise](z[..., i, None]) * to_natural
 
 
 @primitive

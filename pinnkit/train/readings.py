@@ -44,11 +44,14 @@ def gaps_of(setup: Setup, theta: Array) -> list[Array]:
 
 
 def log_likelihood(setup: Setup, gaps: Sequence[Array], z: Array) -> Any:
-    """Of normal noise. The log of its sd is no constant here, since that may be an unknown."""
+    """Of normal noise. The log of its sd is no constant here, since that may be an unknown.
+
+    The gaps and z may be stacks, with a row for each value of the unknowns.
+    """
     total = 0
     for gap, noise in zip(gaps, setup.noises, strict=True):
         sd = noise(z)
-        total = total + anp.sum((gap / sd) ** 2 / 2 + anp.log(sd))
+        total = total + anp.sum((gap / sd) ** 2 / 2 + anp.log(sd), axis=-1)
     return -total
 
 
