@@ -4,7 +4,7 @@ In z every prior has mean 0, sd 1 and precision 1. What the posterior has beyond
 comes from the readings.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -19,28 +19,59 @@ from pinnkit.train import readings
 # ---- Faults ----
 
 SEPARATE_MODES = 4  # sds between two chains' means, at which their draws hardly overlap
+BEYOND_A_CHAIN = 8  # sds, since a fit that counts as good may be 4 from the top of its own mode
 MOST_RHAT = 1.1  # the customary limit; see `hmc.rhat`
 MOST_EMULATOR_ERROR = 0.6  # in the log density, which may shift a mean by about as many sds
 
 
-def unmixed_chains(z: Array, values: Mapping[str, Array]) -> Iterator[Finding]:
-    """`values` holds the same draws by name, in the user's units."""
+def separate_modes(z: Array, fits: Sequence[Sequence[float]]) -> Array:
+    """A row for each place that a chain explored, and for each first fit that none came near.
+
+    The first of the `fits` are where the chains began, so those count as explored.
+    """
+    sd = _sd_within_chains(z)
+    if z.shape[1] < hmc.FEWEST_DRAWS or not np.all(sd > 0):
+        return z.mean(axis=(0, 1))[None]
+
+    def far_from(others: Sequence[Array], place: Array, sds: float) -> bool:
+        return all(np.any(abs(place - other) > sds * sd) for other in others)
+
+    modes: list[Array] = []
+    for mean in z.mean(axis=1):
+        if far_from(modes, mean, SEPARATE_MODES):
+            modes.append(mean)
+    beginnings = [np.array(fit) for fit in fits[: len(z)]]
+    for fit in np.array(fits[len(z) :]):
+        if far_from(modes + beginnings, fit, BEYOND_A_CHAIN):
+            modes.append(fit)
+    return np.array(modes)
+
+
+def _sd_within_chains(z: Array) -> Array:
+    return z.std(axis=1).max(axis=0)
+
+
+def several_modes(setup: Setup, modes: Array, z: Array) -> Finding:
+    """It names only the unknowns in which the modes differ."""
+    differs = np.ptp(modes, axis=0) > SEPARATE_MODES * _sd_within_chains(z)
+    values = setup.unknowns(modes[None])
+    names = [name for name, flag in zip(values, differs, strict=True) if flag]
+    places = [
+        ", ".join(f"{name} = {values[name][0, i]:.4g}" for name in names) for i in range(len(modes))
+    ]
+    message = (
+        f"There are different modes for {', '.join(names)}, near {' and near '.join(places)}. The "
+        "draws do not weigh them: rule out all but one by the priors, or add measurements. If they "
+        "are close, the network's own error exceeds the noise: try a larger width."
+    )
+    return Finding(AT_NO_TIME, message)
+
+
+def unmixed_chains(z: Array, names: Sequence[str]) -> Iterator[Finding]:
     if z.shape[1] < hmc.FEWEST_DRAWS:
         return
-    for i, name in enumerate(values):
-        draws = z[:, :, i]
-        between = np.ptp(draws.mean(axis=1))
-        within = draws.std(axis=1).max()
-        rhat = hmc.rhat(draws)
-        if within > 0 and between > SEPARATE_MODES * within:
-            modes = " and ".join(f"{mean:.4g}" for mean in values[name].mean(axis=1))
-            message = (
-                f"The chains found different modes for {name}, near {modes}, and the pooled draws "
-                "do not weigh them: rule one out by its prior, or add measurements. If they are "
-                "close, the network's own error exceeds the noise: try a larger width."
-            )
-            yield Finding(AT_NO_TIME, message)
-        elif not rhat < MOST_RHAT:  # Written so, a NaN fails too.
+    for name, rhat in zip(names, hmc.rhat(z), strict=True):
+        if not rhat < MOST_RHAT:  # Written so, a NaN fails too.
             message = f"The chains disagree on {name} (R-hat {rhat:.2f}): try more last_draws."
             yield Finding(AT_NO_TIME, message)
 

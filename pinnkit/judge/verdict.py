@@ -28,6 +28,7 @@ class Ending:
     had_last_run: bool = False  # The rest comes from that.
     shared_error: Array | None = None
     inferences: Sequence[Inference] = ()  # one for each chain, if the emulator was used
+    modes: Sequence[Sequence[float]] = ()  # the z of the first fits, the chains' own first
 
     @property
     def emulator_error(self) -> float | None:
@@ -94,7 +95,11 @@ def stopped_short(setup: Setup, ending: Ending, reached: float) -> Iterator[Find
 def faults_of_the_unknowns(setup: Setup, ending: Ending, z: Array) -> Iterator[Finding]:
     if not ending.finished:  # Its unknowns are not a posterior yet.
         return
-    yield from unknowns.unmixed_chains(z, setup.unknowns(z))
+    modes = unknowns.separate_modes(z, ending.modes if ending.inferences else ())
+    if len(modes) > 1:
+        yield unknowns.several_modes(setup, modes, z)
+    else:
+        yield from unknowns.unmixed_chains(z, list(setup.problem.unknowns))
     if ending.emulator_error is not None:
         yield from unknowns.poor_emulator(list(setup.problem.unknowns), ending.emulator_error)
     yield from unknowns.missed_readings(setup, ending.chains.draws, z)

@@ -49,6 +49,7 @@ def last_run(team: Team, state: State, announce: Function) -> Ending:
         had_last_run=True,
         shared_error=shared_error(model.setup, chains, from_misfits, rng) if from_misfits else None,
         inferences=[result.inference for result in results if result.inference],
+        modes=state.history[0].get("modes", []) if state.history else [],
     )
 
 

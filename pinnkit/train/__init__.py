@@ -7,7 +7,8 @@ What is fitted
     harm.py       how much each residual counts, by the solution so far
     sigmas.py     holding terms more loosely or more tightly
 What one chain does
-    first_fit.py  before the loop, if there are readings
+    first_fit.py  before the loop, if there are readings: fits from many starts
+    staged_fit.py one of those fits
     climb.py      up to a mode
     sampling.py   around it
     polish.py     after the loop, a closer fit

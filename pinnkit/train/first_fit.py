@@ -1,8 +1,6 @@
 """With readings, the loop starts from a fit to them, and from labels over the time that they cover.
 
-Fitting the physics first, with a guess at the unknowns, leads to a solution that the readings can
-no longer pull into the right valley. So fit the readings with the physics held loosely, and then
-tighten it step by step. There may be several valleys, so the chains start from different unknowns.
+The posterior may have several valleys, so fit from starts that are spread over the priors.
 """
 
 from dataclasses import replace
@@ -11,26 +9,25 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy.special import ndtri
 
-import bayes_pinn
-from bayes_pinn import Posterior, Region
-from pdes import Array, Measurements, Problem
+from bayes_pinn import Region
+from pdes import Array, Problem
 from pinnkit.base.starts import initial_values
 from pinnkit.prepare.setup import Setup
 from pinnkit.settings import rng_for
 from pinnkit.train import readings
-from pinnkit.train.climb import ALL_THE_WAY, climb
-from pinnkit.train.model import Model
-from pinnkit.train.sigmas import fit_in_stages, loosened
-from pinnkit.train.speed import QuickPosterior
+from pinnkit.train.fresh import FRESH_POINTS, fresh_points, time_of_harm
+from pinnkit.train.harm import weighed_residuals
+from pinnkit.train.staged_fit import fit_one
 from pinnkit.train.workers import Team
 
 PAST_THE_LAST_READING = 0.05  # of a stride, so that the reading has points on both sides of it
 
 
 class Fits(NamedTuple):
-    thetas: Array  # one row for each chain
-    best: Array
+    thetas: Array  # one row for each chain, with the best first
+    modes: Array  # the z of each fit that is about as good as the best; the chains' come first
     cost: int
 
 
@@ -40,91 +37,103 @@ def first_fit(team: Team, region: Region, thetas: Array) -> tuple[Region, Fits]:
     region = up_to_last_reading(problem, region)
     fits = search(team, region, thetas[:, : network.size])
 
-    u = network(fits.best, region.points["interior"])
+    best = fits.thetas[0]
+    u = network(best, region.points["interior"])
     labels = np.where(region.active["interior"][:, None], u, np.nan)
-    unknowns = dict(zip(problem.unknowns, fits.best[network.size :], strict=True))
+    unknowns = dict(zip(problem.unknowns, best[network.size :], strict=True))
     start = initial_values(problem, region.points["initial"], unknowns=unknowns)
     return replace(region, labels=labels, initial_values=start), fits
 
 
 def up_to_last_reading(problem: Problem, region: Region, at_least: float = -np.inf) -> Region:
     """The region, active wherever the readings depend on the solution, or `at_least` to a time."""
-    last_reading = max(data.t.max() for data in problem.readings)
-    until = max(at_least, last_reading) + PAST_THE_LAST_READING * region.lengths[-1]
+    until = max(at_least, _last_reading(problem)) + PAST_THE_LAST_READING * region.lengths[-1]
     active = {place: points[:, -1] <= until for place, points in region.points.items()}
     return replace(region, active=active)
 
 
+def _last_reading(problem: Problem) -> float:
+    return max(data.t.max() for data in problem.readings)
+
+
 # ---- From which unknowns to start ----
 
-MOST_ATTEMPTS = 3  # the first, and up to two that `next_attempt` chooses
-APART = 0.8  # in z, which is the mean of each half of a normal
-FURTHER_OUT = 2  # times that, near the ends of the prior's 90% interval
+STARTS = 8  # A valley that takes up a quarter of the priors is then seldom missed.
+WITHIN_A_SLICE = (
+    0.25,
+    0.75,
+)  # A start keeps to its slice's middle, since the outer ones never end.
+MOST_SEARCHES = 2  # If no fit of the first is plausible, a second tries new starts.
 FAR_OUT = 3  # in z; a prior that is honest hardly ever leaves the truth beyond this
 POORER = 8  # A mode whose log density is this far below another's has no weight: e^-8 is 3e-4.
 
 
-class Attempt(NamedTuple):
-    chains: Array  # the indices of those that try
-    z: Array  # where each of them starts
-    hold: bool  # Keeping z there until the physics is tight finds the mode nearest to the start.
-
-
 def search(team: Team, region: Region, weights: Array) -> Fits:
-    """Fit each chain, and try again while the best is implausible, or some are far poorer."""
+    """Fit from many starts, and hand the chains those good fits that lie furthest apart."""
     setup = team.model.setup
     rng = rng_for("first fit", setup.settings.seed)
-    z = starts_apart(setup.problem, len(weights), rng)
-    attempt = Attempt(np.arange(len(weights)), z, hold=False)
-    thetas = np.hstack([weights, z])
-    scores = np.full(len(weights), -np.inf)
+    chains = len(weights)
+    unknowns = len(setup.problem.unknowns)
+    count = max(chains, STARTS) if unknowns else chains
+    holds = np.arange(count) // 2 % 2 == 1  # every other pair of starts
+    fits = []
     cost = 0
-    for made in range(1, MOST_ATTEMPTS + 1):
-        starts = np.hstack([weights[attempt.chains], attempt.z])
-        results = team.each(partial(fit_one, hold=attempt.hold), region, starts, rng)
-        for chain, (theta, steps) in zip(attempt.chains, results, strict=True):
+    for _ in range(MOST_SEARCHES):
+        their_weights = weights[np.arange(count) % chains]
+        starts = np.hstack([their_weights, starts_apart(count, unknowns, rng)])
+        for theta, steps in team.each(fit_one, region, starts, rng, holds):
+            fits.append(theta)
             cost += steps
-            score = log_posterior(setup, theta)
-            if score > scores[chain]:
-                thetas[chain], scores[chain] = theta, score
-        best = thetas[np.argmax(scores)]
-        poorer = np.flatnonzero(scores < scores.max() - POORER)
-        another = next_attempt(setup, best, poorer, made, rng)
-        if another is None:
+        sound = [theta for theta in fits if holds_between_points(setup, theta, rng)]
+        if any(plausible(setup, theta) for theta in sound):
+            fits = sound
+        fits.sort(key=partial(log_posterior, setup), reverse=True)
+        if not unknowns or plausible(setup, fits[0]):
             break
-        attempt = another
-    thetas[poorer] = best
-    return Fits(thetas, best, cost)
+
+    lowest = log_posterior(setup, fits[0]) - POORER
+    good = np.array([theta for theta in fits if log_posterior(setup, theta) >= lowest])
+    good = good[furthest_first(good[:, setup.network.size :])]
+    return Fits(good[np.arange(chains) % len(good)], good[:, setup.network.size :], cost)
 
 
-def next_attempt(
-    setup: Setup, best: Array, poorer: Array, attempts_made: int, rng: Generator
-) -> Attempt | None:
-    if setup.problem.unknowns and not plausible(setup, best):
-        everyone = np.arange(setup.settings.chains)
-        z = starts_apart(setup.problem, len(everyone), rng)
-        if attempts_made > 1:
-            return Attempt(everyone, FURTHER_OUT * z, hold=False)
-        z[0] = 0  # One chain tries the priors' centre.
-        return Attempt(everyone, z, hold=True)
-    if poorer.size:  # They start again from the best unknowns, with their own weights.
-        best_z = best[setup.network.size :]
-        return Attempt(poorer, np.tile(best_z, (poorer.size, 1)), hold=True)
-    return None
+def starts_apart(count: int, unknowns: int, rng: Generator) -> Array:
+    """Rows of z, with one in each of `count` equal slices of every prior.
+
+    They come in opposite pairs, so that both sides of any symmetry get a start.
+    """
+    pairs = (count + 1) // 2
+    z = np.empty((pairs, unknowns))
+    for i in range(unknowns):
+        lower_half = (rng.permutation(pairs) + rng.uniform(*WITHIN_A_SLICE, pairs)) / (2 * pairs)
+        z[:, i] = rng.choice([-1, 1], pairs) * ndtri(lower_half)
+    return np.stack([z, -z], axis=1).reshape(2 * pairs, unknowns)[:count]
 
 
-def starts_apart(problem: Problem, chains: int, rng: Generator) -> Array:
-    """Each pair of chains starts on opposite sides of every prior."""
-    z = rng.choice([-APART, APART], (chains, len(problem.unknowns)))
-    for second in range(1, chains, 2):
-        z[second] = -z[second - 1]
-    return z
+def furthest_first(zs: Array) -> list[int]:
+    """An order that starts at row 0, and always goes on to the row furthest from all before it."""
+    distances = np.linalg.norm(zs[:, None] - zs, axis=2)
+    order = [0]
+    while len(order) < len(zs):
+        from_those_before = distances[order].min(axis=0)
+        from_those_before[order] = -1
+        order.append(int(np.argmax(from_those_before)))
+    return order
 
 
 def log_posterior(setup: Setup, theta: Array) -> float:
     """Of the unknowns, given that the network solves the equation."""
     z = theta[setup.network.size :]
     return float(readings.log_likelihood(setup, readings.gaps_of(setup, theta), z) - z @ z / 2)
+
+
+def holds_between_points(setup: Setup, theta: Array, rng: Generator) -> bool:
+    """A network can meet the readings with the wrong unknowns, by cheating between its points."""
+    fresh = fresh_points(setup.problem, "interior", FRESH_POINTS, rng)
+    (residuals,) = weighed_residuals(setup, theta[None], "interior", fresh)
+    misfit = abs(residuals).max(axis=0)
+    failed_at = time_of_harm(fresh[:, -1], misfit, setup.settings.drift_tolerance, FRESH_POINTS)
+    return failed_at > _last_reading(setup.problem)
 
 
 def plausible(setup: Setup, theta: Array) -> bool:
@@ -134,55 +143,3 @@ def plausible(setup: Setup, theta: Array) -> bool:
         if readings.too_large(gaps / sd) or readings.in_a_pattern(gaps / sd, data):
             return False
     return bool(np.all(abs(theta[setup.network.size :]) < FAR_OUT))
-
-
-# ---- One chain's fit ----
-
-FIRST_NOISE = 0.05  # of a field's size. An unknown noise starts small, so that the readings lead.
-LOOSE_START = 300  # times sigma_initial, which makes an initial value count about like a reading
-WITHIN_THE_NOISE = 1  # A mean r² below this would be fitting the noise itself.
-STAGES = 10 ** np.arange(4, -0.1, -0.5)  # The equation starts 10,000 times looser, and ends as set.
-
-
-def fit_one(
-    model: Model, region: Region, start: Array, _: Generator, hold: bool
-) -> tuple[Array, int]:
-    """Fit the data alone, bring in the physics by stages, and climb. Also returns the cost."""
-    settings = model.settings
-    size = model.network.size
-    physics = model.physics(region, start, labels=False, hold=hold)
-    noise = [_first_noise(data) for data in model.problem.readings]
-    posterior = readings.with_readings(
-        physics, model.problem, model.network, noise, model.derivatives()
-    )
-
-    theta, alone = bayes_pinn.fit(
-        _data_alone(posterior, size), start, settings.steps, WITHIN_THE_NOISE
-    )
-    if not np.isfinite(posterior.log_density(theta)):  # The equation has no meaning at this z.
-        theta[size:] = 0
-    theta, staged = fit_in_stages(posterior, theta, STAGES, settings.steps, ALL_THE_WAY)
-    if hold:  # Nothing but their prior has acted on the unknowns, so put them back.
-        theta = np.append(theta[:size], start[size:])
-
-    theta = readings.with_likely_noise(model.setup, theta)
-    theta, climbed = climb(
-        model, region, theta, settings.first_steps, labels=False, enough=ALL_THE_WAY
-    )
-    return theta, alone + staged + climbed
-
-
-def _first_noise(data: Measurements) -> Array:
-    return np.full(data.u.size, FIRST_NOISE) if isinstance(data.noise, str) else data.noise
-
-
-def _data_alone(posterior: Posterior, weights: int) -> Posterior:
-    """Only the readings and the initial values.
-
-    The unknowns get no prior, so each stays put unless an initial value names it.
-    """
-    terms = [term for term in posterior.terms if term.place in ("readings", "initial")]
-    prior = posterior.sigma_prior.copy()
-    prior[weights:] = np.inf
-    alone = QuickPosterior(terms, prior)
-    return loosened(alone, lambda term: LOOSE_START if term.place == "initial" else 1)

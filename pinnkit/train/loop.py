@@ -15,7 +15,7 @@ from pinnkit.prepare.setup import Setup
 from pinnkit.train import progress, recovery, rescale, sampling
 from pinnkit.train.baselines import Adam
 from pinnkit.train.climb import climb
-from pinnkit.train.first_fit import first_fit
+from pinnkit.train.first_fit import Fits, first_fit
 from pinnkit.train.model import Model
 from pinnkit.train.workers import Team
 
@@ -49,11 +49,11 @@ def train(grow: Function, team: Team, state: State) -> Iterator[State]:
     while progress.growing(settings, state.region, state.shares):
         setup = state.setup
         team = team.on(setup)
-        state, head_start = _from_the_readings(team, state)
+        state, fits = _from_the_readings(team, state)
         draw = Draw(team, state)
         # The units may change, so `grow` is asked for one iteration at a time.
         step = next(grow(setup.problem, start=state, draw=draw, **_options(setup)))
-        row = _row_of(step, settings.bayesian, head_start)
+        row = _row_of(step, settings.bayesian, fits)
         state = State(setup, step.region, step.chains, [*state.history, row], draw.adams)
         state = _in_the_units_seen(state)
         yield state
@@ -69,14 +69,14 @@ def _in_the_units_seen(state: State) -> State:
     return replace(state, setup=setup, region=region, chains=chains)
 
 
-def _from_the_readings(team: Team, state: State) -> tuple[State, int]:
-    """A new run that has readings starts from a fit to them. Also returns what that cost."""
+def _from_the_readings(team: Team, state: State) -> tuple[State, Fits | None]:
+    """A new run that has readings starts from a fit to them."""
     model = team.model
     if state.history or not model.problem.readings or not model.settings.gauss_newton:
-        return state, 0
+        return state, None
     region, fits = first_fit(team, state.region, state.chains.draws[:, -1])
     chains = replace(state.chains, draws=fits.thetas[:, None])
-    return replace(state, region=region, chains=chains), fits.cost
+    return replace(state, region=region, chains=chains), fits
 
 
 def _options(setup: Setup) -> dict[str, Any]:
@@ -140,16 +140,20 @@ def advance(
     return sampling.with_cost(run, cost), adam
 
 
-def _row_of(step: Any, sampled: bool, earlier_cost: int) -> dict[str, Any]:
+def _row_of(step: Any, sampled: bool, fits: Fits | None) -> dict[str, Any]:
     """The history's row for a `bplpinn.Step`. docs/runs.md says what each entry is."""
     region, chains = step.region, step.chains
-    return {
+    row = {
         "iteration": step.iteration,
         "labelled": region.share,
         "active": float(region.active["interior"][: region.even].mean()),
         "points": len(region.labels),
         "acceptance": float(chains.acceptance.mean()) if sampled else None,
         "divergences": int(chains.divergences.sum()),
-        "gradients": int(chains.gradients.sum()) + earlier_cost,
+        "gradients": int(chains.gradients.sum()),
         **step.counts,
     }
+    if fits:
+        row["gradients"] += fits.cost
+        row["modes"] = fits.modes.tolist()
+    return row

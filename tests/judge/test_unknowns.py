@@ -1,10 +1,12 @@
+import re
+
 import autograd.numpy as np
 import pytest
 from conftest import decay, rod, solve
 from scipy import stats
 
 import pdes
-from pinnkit.judge.unknowns import poor_emulator, unmixed_chains
+from pinnkit.judge.unknowns import poor_emulator, separate_modes, unmixed_chains
 
 
 @pytest.mark.parametrize(
@@ -22,7 +24,6 @@ from pinnkit.judge.unknowns import poor_emulator, unmixed_chains
             0.03,
             "combination of a and b",
         ),
-        (lambda u, u_t, c: u_t + c**2 * u, {"c": (0, 2)}, 0.03, "different modes for c"),
         (lambda u, u_t, k: u_t + k * u, {"k": (1, 1)}, 0.005, "times their noise, so k"),
         (lambda u_t, k: u_t + k, {"k": (1, 1), "s": stats.halfnorm()}, "s", "smooth pattern"),
     ],
@@ -32,11 +33,26 @@ def test_each_way_for_data_to_fall_short_gets_its_own_warning(residual, unknowns
     assert len(warnings) == 1 and message in warnings[0]
 
 
+def test_modes_that_no_chain_explored_are_reported_too():
+    solution = decay(lambda u, u_t, c: u_t + (c**2 - 2) ** 2 * u, {"c": (0, 1.5)})
+    (message,) = [text for text in solution.warnings if "different modes for c" in text]
+    found = {round(float(c), 1) for c in re.findall(r"c = (-?\d+\.?\d*)", message)}
+    assert len(found) > solution.settings.chains and found <= {-1.7, -1, 1, 1.7}
+    assert not solution.converged
+
+
+def test_a_first_fit_is_another_mode_only_if_it_is_far_from_every_chain():
+    z = np.random.default_rng(0).normal(0, 0.1, size=(2, 200, 1))
+    assert len(separate_modes(z, [[0.0], [0.1], [0.4]])) == 1
+    assert len(separate_modes(z, [[2.0], [2.0], [2.1]])) == 1  # The chains came from there.
+    assert separate_modes(z, [[0.0], [0.1], [2.0], [2.1]])[1:].tolist() == [[2.0]]
+
+
 def test_chains_that_overlap_but_disagree_and_a_poor_emulator_are_faults():
     z = np.random.default_rng(0).normal(size=(2, 200, 1))
     apart = z + [[[0]], [[2]]]
-    assert not list(unmixed_chains(z, {"k": z[:, :, 0]})) + list(poor_emulator(["k"], 0.1))
-    assert "R-hat" in next(unmixed_chains(apart, {"k": apart[:, :, 0]})).message
+    assert not list(unmixed_chains(z, ["k"])) + list(poor_emulator(["k"], 0.1))
+    assert "R-hat" in next(unmixed_chains(apart, ["k"])).message
     assert "rough" in next(poor_emulator(["k"], 2.0)).message
 
 
