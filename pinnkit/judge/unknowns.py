@@ -10,9 +10,10 @@ import numpy as np
 
 import hmc
 from bayes_pinn import predictions
-from pdes import Array
+from pdes import Array, Problem
 from pinnkit.judge.checks import AT_NO_TIME, FROM_THE_START, Finding
 from pinnkit.prepare.measures import rms
+from pinnkit.prepare.priors import unknown_noises
 from pinnkit.prepare.setup import Setup
 from pinnkit.train import readings
 
@@ -114,6 +115,15 @@ STRONG = 5  # one that has more than halved the sd
 STILL_WIDE = 0.75  # an sd that is nearly the prior's
 TAKES_PART = 0.2  # of the largest share in a combination; a smaller one is not worth naming
 FAR_OUT = 4  # in z, where a prior has under one part in 10,000 left
+
+
+def noises_not_inferred(problem: Problem) -> Iterator[str]:
+    """Only the emulator's density lets a noise vary. A chain over the weights holds it fixed."""
+    for name in sorted(unknown_noises(problem)):
+        yield (
+            f"With this optimizer the noise {name} is not inferred, and its draws mean nothing: "
+            "give the noise as a number, or use the default optimizer."
+        )
 
 
 def weak_spots(names: Sequence[str], z: Array, precision: Array) -> list[str]:

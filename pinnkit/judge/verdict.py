@@ -112,6 +112,8 @@ def cautions(setup: Setup, ending: Ending, z: Array) -> list[str]:
             "With no last run, the sd is often too small. For an error bar, use last_run=True with "
             "the fast preset."
         )
+    if ending.finished and not ending.inferences and setup.settings.bayesian:
+        found += unknowns.noises_not_inferred(setup.problem)
     if ending.inferences:
         precision = ending.inferences[0].precision
         found += unknowns.weak_spots(list(setup.problem.unknowns), z, precision)

@@ -4,7 +4,6 @@ The posterior may have several valleys, so fit from starts that are spread over 
 """
 
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +62,6 @@ WITHIN_A_SLICE = (
     0.25,
     0.75,
 )  # A start keeps to its slice's middle, since the outer ones never end.
-MOST_SEARCHES = 2  # If no fit of the first is plausible, a second tries new starts.
 FAR_OUT = 3  # in z; a prior that is honest hardly ever leaves the truth beyond this
 POORER = 8  # A mode whose log density is this far below another's has no weight: e^-8 is 3e-4.
 
@@ -72,29 +70,40 @@ def search(team: Team, region: Region, weights: Array) -> Fits:
     """Fit from many starts, and hand the chains those good fits that lie furthest apart."""
     setup = team.model.setup
     rng = rng_for("first fit", setup.settings.seed)
-    chains = len(weights)
-    unknowns = len(setup.problem.unknowns)
-    count = max(chains, STARTS) if unknowns else chains
-    holds = np.arange(count) // 2 % 2 == 1  # every other pair of starts
-    fits = []
-    cost = 0
-    for _ in range(MOST_SEARCHES):
-        their_weights = weights[np.arange(count) % chains]
-        starts = np.hstack([their_weights, starts_apart(count, unknowns, rng)])
-        for theta, steps in team.each(fit_one, region, starts, rng, holds):
-            fits.append(theta)
-            cost += steps
-        sound = [theta for theta in fits if holds_between_points(setup, theta, rng)]
-        if any(plausible(setup, theta) for theta in sound):
-            fits = sound
-        fits.sort(key=partial(log_posterior, setup), reverse=True)
-        if not unknowns or plausible(setup, fits[0]):
-            break
+    fits, cost = fits_from_new_starts(team, region, weights, rng)
+    good = good_ones(setup, fits, rng)
+    if setup.problem.unknowns and not plausible(setup, good[0]):
+        more_fits, more_cost = fits_from_new_starts(team, region, weights, rng)
+        good = good_ones(setup, fits + more_fits, rng)
+        cost += more_cost
 
-    lowest = log_posterior(setup, fits[0]) - POORER
-    good = np.array([theta for theta in fits if log_posterior(setup, theta) >= lowest])
-    good = good[furthest_first(good[:, setup.network.size :])]
-    return Fits(good[np.arange(chains) % len(good)], good[:, setup.network.size :], cost)
+    size = setup.network.size
+    good = good[furthest_first(good[:, size:])]
+    for_each_chain = np.arange(len(weights)) % len(good)
+    return Fits(good[for_each_chain], good[:, size:], cost)
+
+
+def fits_from_new_starts(
+    team: Team, region: Region, weights: Array, rng: Generator
+) -> tuple[list[Array], int]:
+    """The starts take the chains' weights in turn. Also returns the cost."""
+    chains = len(weights)
+    unknowns = len(team.model.problem.unknowns)
+    count = max(chains, STARTS) if unknowns else chains
+    starts = np.hstack([weights[np.arange(count) % chains], starts_apart(count, unknowns, rng)])
+    holds = np.resize([False, False, True, True], count)  # every other pair of starts
+    thetas, costs = zip(*team.each(fit_one, region, starts, rng, holds), strict=True)
+    return list(thetas), sum(costs)
+
+
+def good_ones(setup: Setup, fits: list[Array], rng: Generator) -> Array:
+    """The best fit, followed by those that are nearly as good."""
+    sound = [theta for theta in fits if holds_between_points(setup, theta, rng)]
+    if any(plausible(setup, theta) for theta in sound):
+        fits = sound
+    scores = np.nan_to_num([log_posterior(setup, theta) for theta in fits], nan=-np.inf)
+    best_first = np.argsort(-scores, kind="stable")
+    return np.array([fits[i] for i in best_first if scores[i] >= scores.max() - POORER])
 
 
 def starts_apart(count: int, unknowns: int, rng: Generator) -> Array:

@@ -48,6 +48,13 @@ def test_a_first_fit_is_another_mode_only_if_it_is_far_from_every_chain():
     assert separate_modes(z, [[0.0], [0.1], [2.0], [2.1]])[1:].tolist() == [[2.0]]
 
 
+def test_a_run_with_adam_says_that_it_does_not_infer_a_noise():
+    priors = {"k": (1, 1), "s": stats.halfnorm()}
+    brief = dict(optimizer="adam", first_steps=5, last_steps=5, last_draws=4, iterations=1)
+    solution = decay(lambda u, u_t, k: u_t + k * u, priors, "s", **brief)
+    assert any("noise s is not inferred" in text for text in solution.warnings)
+
+
 def test_chains_that_overlap_but_disagree_and_a_poor_emulator_are_faults():
     z = np.random.default_rng(0).normal(size=(2, 200, 1))
     apart = z + [[[0]], [[2]]]
