@@ -17,7 +17,7 @@ energy's *curvature*, its matrix of second derivatives, would be J'J + I / sigma
 steers by that towards a *mode*, where the energy is least and p has a peak. `sample` then walks
 about there, and gives a *chain* of random *draws* of the weights.
 
-Points are shaped (n, axes), and values (n, fields). Notebooks 1 to 3 take all this more slowly.
+Points are shaped (n, axes), and values (n, fields). Notebooks 1, 2 and 7 take this more slowly.
 After this file, read hmc.py.
 """
 

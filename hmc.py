@@ -12,7 +12,7 @@ The leapfrog follows that path almost exactly. Accepting its end with a chance t
 change in H (the Metropolis test) removes what error is left. Repeating this gives a *chain* of
 draws, and comparing several chains shows whether they can be believed.
 
-Notebook 2 builds this step by step. This file can be copied and used alone. After it, read
+Notebooks 3 to 6 build this step by step. This file can be copied and used alone. After it, read
 bplpinn.py.
 """
 

@@ -11,13 +11,18 @@ import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import nbformat
 from nbclient import NotebookClient
 
-TEXT = (Path(__file__).parent.parent / "notebooks" / "solutions.py").read_text(encoding="utf-8")
-FUNCTIONS = [node for node in ast.parse(TEXT).body if isinstance(node, ast.FunctionDef)]
-SOLUTIONS = {node.name: ast.get_source_segment(TEXT, node) for node in FUNCTIONS}
+PROJECT = Path(__file__).resolve().parent.parent
+SOLUTIONS = {}
+for file in ("solutions.py", "more_solutions.py"):
+    text = (PROJECT / "notebooks" / file).read_text(encoding="utf-8")
+    for node in ast.parse(text).body:
+        if isinstance(node, ast.FunctionDef):
+            SOLUTIONS[node.name] = ast.get_source_segment(text, node)
 EXERCISE = re.compile(r"@checked\ndef (\w+)")
 
 
@@ -27,7 +32,9 @@ def run(path: Path) -> str:
     for cell, stub in stubs:  # a notebook does not import the names in the annotations
         solution = SOLUTIONS[EXERCISE.findall(stub)[0]]
         cell.source = f"from __future__ import annotations\n@checked\n{solution}"
-    NotebookClient(notebook, timeout=600, record_timing=False).execute(cwd=path.parent)
+    with TemporaryDirectory() as folder:  # As on a hosted service, the project is in a subfolder.
+        (Path(folder) / "bplpinn").symlink_to(PROJECT)
+        NotebookClient(notebook, timeout=600, record_timing=False).execute(cwd=folder)
     for cell, stub in stubs:
         verdict = "".join(output.get("text", "") for output in cell.outputs)
         assert verdict.startswith("✓"), f"{path}: {verdict}"
