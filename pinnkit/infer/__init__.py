@@ -1,5 +1,8 @@
 """Stage 3, if there are unknown coefficients: their posterior.
 
+*z* holds the unknowns, transformed so that each prior is a standard normal. *theta* is the weights
+followed by z. A *gap* is a prediction minus its reading.
+
 posterior.py  one chain over the unknowns, with the weights following them
 refits.py     the network as a solver, for given unknowns
 emulator.py   a quick stand-in for refitting the network

@@ -3,7 +3,7 @@
     gaps(z) = a + B z + the sum over refits i of c_i |z - z_i|³
 
 This is a cubic spline in any number of dimensions, also called a radial basis function. It passes
-through every refit, follows a curve between them, and has no width that would have to be chosen.
+very close to every refit, follows a curve between them, and has no width that must be chosen.
 """
 
 import autograd.numpy as anp

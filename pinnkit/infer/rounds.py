@@ -23,7 +23,7 @@ from pinnkit.infer.refits import Refit
 MOST_ROUNDS = 8  # An emulator that is still poor after these is reported.
 FEWEST_REFITS = 12  # at the walkers; they stand for the network's draws, so must show its spread
 REFITS_AN_UNKNOWN = 4
-CLOSE = 0.1  # sds. An error e in the log density shifts each of n means by about e / sqrt(n).
+CLOSE = 0.1  # sds. An error e in the log density, shared by n unknowns, shifts each e / √n.
 
 WALKERS = 400  # With half as many, the sd along a ridge varies by a fifth from seed to seed.
 MOVES = 20  # to spread out, and again to narrow down; a long ridge needs about this many
@@ -66,7 +66,7 @@ class Result(NamedTuple):
     draws: Array  # of z
     refits: list[Refit]  # all that were made
     at_walkers: list[Refit]  # those at the last round's draws from the posterior
-    error: float  # the emulator's, in the log density
+    error: float  # the emulator's, in the log density, before the last refits improved it
 
 
 def sample_in_rounds(target: Target, draws: int, steps: int, rng: Generator) -> Result:

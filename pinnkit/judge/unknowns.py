@@ -22,7 +22,7 @@ from pinnkit.train import readings
 SEPARATE_MODES = 4  # sds between two chains' means, at which their draws hardly overlap
 BEYOND_A_CHAIN = 8  # sds, since a fit that counts as good may be 4 from the top of its own mode
 MOST_RHAT = 1.1  # the customary limit; see `hmc.rhat`
-MOST_EMULATOR_ERROR = 0.6  # in the log density, which may shift a mean by about as many sds
+MOST_EMULATOR_ERROR = 0.6  # in the log density, which, if all in one unknown, shifts it as many sds
 
 
 def separate_modes(z: Array, fits: Sequence[Sequence[float]]) -> Array:
@@ -73,7 +73,10 @@ def unmixed_chains(z: Array, names: Sequence[str]) -> Iterator[Finding]:
         return
     for name, rhat in zip(names, hmc.rhat(z), strict=True):
         if not rhat < MOST_RHAT:  # Written so, a NaN fails too.
-            message = f"The chains disagree on {name} (R-hat {rhat:.2f}): try more last_draws."
+            message = (
+                f"The chains disagree on {name} (R-hat {rhat:.2f}): try narrower priors, or more "
+                "last_draws."
+            )
             yield Finding(AT_NO_TIME, message)
 
 
@@ -111,7 +114,7 @@ def missed_readings(setup: Setup, thetas: Array, z: Array) -> Iterator[Finding]:
 # ---- Cautions: the posterior is right, but owes more to the priors than the user may think ----
 
 WEAK = 1.5  # a precision to which the readings have added under half of the prior's own
-STRONG = 5  # one that has more than halved the sd
+UNMOVED = 0.5  # a mean that is still near the prior's
 STILL_WIDE = 0.75  # an sd that is nearly the prior's
 TAKES_PART = 0.2  # of the largest share in a combination; a smaller one is not worth naming
 FAR_OUT = 4  # in z, where a prior has under one part in 10,000 left
@@ -137,21 +140,25 @@ def weak_spots(names: Sequence[str], z: Array, precision: Array) -> list[str]:
 
 def _uninformed(names: Sequence[str], pooled: Array, precision: Array) -> Iterator[str]:
     for i, name in enumerate(names):
-        if precision[i, i] < WEAK and pooled[:, i].std() > STILL_WIDE:
+        like_the_prior = pooled[:, i].std() > STILL_WIDE and abs(pooled[:, i].mean()) < UNMOVED
+        if precision[i, i] < WEAK and like_the_prior:
             yield f"The measurements say almost nothing about {name}: its posterior is its prior."
 
 
 def _tied_together(names: Sequence[str], precision: Array) -> Iterator[str]:
-    """Each would be well known if the others were, yet in some direction they are not.
+    """The readings would tell of each if the others were known, yet in some direction they do not.
 
     Each eigenvector of the precision is a direction, and its eigenvalue is the precision along it.
     """
-    informed = np.flatnonzero(np.diag(precision) > STRONG)
+    informed = np.flatnonzero(np.diag(precision) >= WEAK)
     among_them = precision[np.ix_(informed, informed)]
     strengths, directions = np.linalg.eigh(among_them)
     for direction in directions.T[strengths < WEAK]:
         shares = abs(direction) * np.sqrt(np.diag(among_them))  # how far each moves, in its own sds
-        tied = " and ".join(names[i] for i in informed[shares > TAKES_PART * shares.max()])
+        taking_part = informed[shares > TAKES_PART * shares.max()]
+        if len(taking_part) < 2:
+            continue
+        tied = " and ".join(names[i] for i in taking_part)
         yield (
             f"The measurements determine only a combination of {tied}, so the spread of each "
             "comes from the priors: fix one of them, or measure something else too."

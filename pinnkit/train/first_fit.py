@@ -1,6 +1,7 @@
 """With readings, the loop starts from a fit to them, and from labels over the time that they cover.
 
 The posterior may have several valleys, so fit from starts that are spread over the priors.
+model.py says what z and theta are.
 """
 
 from dataclasses import replace
@@ -21,7 +22,7 @@ from pinnkit.train.harm import weighed_residuals
 from pinnkit.train.staged_fit import fit_one
 from pinnkit.train.workers import Team
 
-PAST_THE_LAST_READING = 0.05  # of a stride, so that the reading has points on both sides of it
+PAST_THE_LAST_READING = 0.05  # of region.lengths[-1], so that it has points on both sides
 
 
 class Fits(NamedTuple):
@@ -37,7 +38,7 @@ def first_fit(team: Team, region: Region, thetas: Array) -> tuple[Region, Fits]:
     fits = search(team, region, thetas[:, : network.size])
 
     best = fits.thetas[0]
-    u = network(best, region.points["interior"])
+    u = network(best[: network.size], region.points["interior"])
     labels = np.where(region.active["interior"][:, None], u, np.nan)
     unknowns = dict(zip(problem.unknowns, best[network.size :], strict=True))
     start = initial_values(problem, region.points["initial"], unknowns=unknowns)
@@ -58,10 +59,7 @@ def _last_reading(problem: Problem) -> float:
 # ---- From which unknowns to start ----
 
 STARTS = 8  # A valley that takes up a quarter of the priors is then seldom missed.
-WITHIN_A_SLICE = (
-    0.25,
-    0.75,
-)  # A start keeps to its slice's middle, since the outer ones never end.
+WITHIN_A_SLICE = (0.25, 0.75)  # A start keeps to the middle, since the outer slices never end.
 FAR_OUT = 3  # in z; a prior that is honest hardly ever leaves the truth beyond this
 POORER = 8  # A mode whose log density is this far below another's has no weight: e^-8 is 3e-4.
 
@@ -91,7 +89,7 @@ def fits_from_new_starts(
     unknowns = len(team.model.problem.unknowns)
     count = max(chains, STARTS) if unknowns else chains
     starts = np.hstack([weights[np.arange(count) % chains], starts_apart(count, unknowns, rng)])
-    holds = np.resize([False, False, True, True], count)  # every other pair of starts
+    holds = np.resize([False, False, True, True], count)  # Every other pair has its z held.
     thetas, costs = zip(*team.each(fit_one, region, starts, rng, holds), strict=True)
     return list(thetas), sum(costs)
 

@@ -6,7 +6,7 @@ from conftest import decay, rod, solve
 from scipy import stats
 
 import pdes
-from pinnkit.judge.unknowns import poor_emulator, separate_modes, unmixed_chains
+from pinnkit.judge.unknowns import poor_emulator, separate_modes, unmixed_chains, weak_spots
 
 
 @pytest.mark.parametrize(
@@ -53,6 +53,18 @@ def test_a_run_with_adam_says_that_it_does_not_infer_a_noise():
     brief = dict(optimizer="adam", first_steps=5, last_steps=5, last_draws=4, iterations=1)
     solution = decay(lambda u, u_t, k: u_t + k * u, priors, "s", **brief)
     assert any("noise s is not inferred" in text for text in solution.warnings)
+
+
+def test_a_tie_to_an_unknown_with_a_weak_effect_is_named():
+    slope = np.array([[30, 1.8]])
+    z = np.random.default_rng(0).normal(0, [0.07, 1], size=(2, 200, 2))
+    (caution,) = weak_spots(["a", "b"], z, np.eye(2) + slope.T @ slope)
+    assert "combination of a and b" in caution
+
+
+def test_a_wide_posterior_that_has_moved_is_not_called_its_prior():
+    z = np.random.default_rng(0).normal(0, 0.9, size=(2, 200, 1))
+    assert weak_spots(["s"], z, np.eye(1)) and not weak_spots(["s"], z + 2.5, np.eye(1))
 
 
 def test_chains_that_overlap_but_disagree_and_a_poor_emulator_are_faults():
