@@ -1,7 +1,8 @@
 """Hamiltonian Monte Carlo (HMC): random draws from any density whose logarithm has a gradient.
 
 Think of the position q as a puck on the landscape -log density. Give it a random momentum p, normal
-with covariance M, its *mass*. Let it slide in the way that conserves its total energy
+with covariance M, its *mass*. (A covariance is the matrix form of a variance.) Let it slide in the
+way that conserves its total energy
 
     H(q, p) = -log density(q) + p' M^-1 p / 2,
 
@@ -366,7 +367,7 @@ def warn_of_trouble(run: Run) -> None:
     if run.divergences.any():
         message = (
             f"{run.divergences.sum()} trajectories diverged after warm-up, so the draws may miss "
-            "part of the density: try a higher target, or rewrite it with no walls or funnels."
+            "part of the density: try a higher target, or a form with no edges or narrow necks."
         )
         warnings.warn(message, stacklevel=3)
 

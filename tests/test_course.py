@@ -32,6 +32,7 @@ MISTAKES = {
         ("return signal @ matrix + bias", "return np.tanh(signal @ matrix + bias)", "no tanh"),
         ("np.tanh(signal @ matrix + bias)", "np.tanh(signal @ matrix) + bias", "Each but the last"),
         ("layers[:-1]", "layers[:-1][:1]", "three are not"),
+        ("layers[-1]", "layers.pop()", "caller's list"),
         ("signal @ matrix", "np.dot(signal, matrix)", "Unlike np.dot"),
     ],
     "residual": [
@@ -44,6 +45,7 @@ MISTAKES = {
         ("np.sum(", "np.mean(", "do not average"),
         ("(r / term.sigma) ** 2", "r**2 / term.sigma", "before you square"),
         ("total = total +", "total =", "two are not"),
+        ("np.sum(", "len(r) * np.mean(", "no points"),
         ("return total", "return float(total)", "Autograd"),
         ("network(", "my.network(", "leave out any `my.`"),
     ],
@@ -116,6 +118,7 @@ MISTAKES = {
         ("& agreed ", "", "must have agreed"),
         (" & np.isnan(labels)", "", "old label"),
         ("np.median", "np.mean", "median"),
+        ("predictions(draws, known).mean(", "np.median(predictions(draws, known), ", "draws' mean"),
     ],
     "grow": [
         (ACTIVATE, "active = points\n", "wrong boundary points are active"),
@@ -128,6 +131,10 @@ MISTAKES = {
         (', term_of_labels(points["interior"], labels)', "", "labels are missing"),
         ("labels = label(", "label(", "keep the labels"),
         ("            return", "            pass", "too long"),
+        ("~np.isnan(labels)", "labels != np.nan", "too soon"),
+        ('len(active["interior"]) == len(labels) and', "", "too soon"),
+        ("known, values)", "known, start(known[:, 0]))", "both parts"),
+        ("chains = draws", "chains[:] = draws", "caller's chains"),
     ],
     "infected": [
         ("- 0.1", "+ 0.1", "fall by 5"),

@@ -41,7 +41,7 @@ def test_best_fits_agree_too_closely_and_hmc_finds_the_true_spread():
     modes = [bayes_pinn.fit(posterior, w, steps=100, enough=0, patience=30)[0] for w in starts]
     assert np.std([network(mode, MIDDLE) for mode in modes]) < sd / 10
 
-    path = hmc.transition_for("hmc", steps=24, doublings=0)
+    path = hmc.transition_for("hmc", steps=16, doublings=0)
     run = hmc.Run.of([bayes_pinn.sample(posterior, mode, rng, 70, 20, path) for mode in modes])
     u = bayes_pinn.predictions(network, run.draws, MIDDLE)
     assert u.mean() == pytest.approx(mean, abs=0.6 * sd)

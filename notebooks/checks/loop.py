@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import islice
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
@@ -59,12 +58,14 @@ def three_tests(answer: Callable) -> None:
 def label(answer: Callable) -> None:
     """Made-up predictions give one point for each way to pass or fail."""
     known = np.array([[1.0, 0.0], [5.0, 0.0]])
-    values = np.array([1.0, 1.1])  # The draws will miss the second.
+    values = np.array([1.0, 1.0])
     points = np.array([[1.0, 0.1], [1.0, 0.5], [5.0, 0.1], [1.2, 0.1], [1.1, 0.05]])
     before = np.array([np.nan, np.nan, np.nan, np.nan, 7.0])
 
     def predictions(_draws: Any, at: np.ndarray) -> np.ndarray:
-        spread = np.where(at[:, 0] == 1.2, 0.1, 1e-4)
+        # The draws differ at one candidate, and at the second known point, which their mean misses.
+        differ = (at[:, 0] == 1.2) | np.all(at == known[1], axis=1)
+        spread = np.where(differ, 0.1, 1e-4)
         return 1 + at[:, 1] + np.outer([-1, 0, 4], spread)
 
     given = before.copy()
@@ -75,7 +76,7 @@ def label(answer: Callable) -> None:
     same(labels[4], 7, "An old label changed. Keep it.")
     require(np.isnan(labels[1]), "A point far from every known one got a label. It must be near.")
     advice = (
-        "A point got a label, though the draws miss its neighbour's value. It must be reliable."
+        "A point got a label, though the draws' mean misses its neighbour. It must be reliable."
     )
     require(np.isnan(labels[2]), advice)
     require(
@@ -98,51 +99,63 @@ class Call(NamedTuple):
 
 @dataclass
 class StandIns:
-    """A fit adds 1 to the weights, and draws add 10 and 20. Labels advance by 0.15 in time."""
+    """A fit adds 1 to the weights, and draws add 10 and 20. Labels advance to given times."""
+
+    fronts: list[float]
 
     fits: list[Call] = field(default_factory=list)
     samples: list[Call] = field(default_factory=list)
     labellings: list[tuple] = field(default_factory=list)
 
     def fit(self, weights: np.ndarray, terms: list, *_: Any, **__: Any) -> list[np.ndarray]:
-        self.fits.append(Call(weights, terms))
+        self.fits.append(Call(weights.copy(), terms))
         return [weights, weights + 1]
 
     def sample(self, weights: np.ndarray, terms: list, rng: Any, *_: Any, **__: Any) -> np.ndarray:
-        self.samples.append(Call(weights, terms))
+        self.samples.append(Call(weights.copy(), terms))
         return np.array([weights + 10, weights + 20])
 
     def label(self, draws: Any, points: np.ndarray, labels: Any, known: Any, values: Any) -> Any:
-        self.labellings.append((draws, labels, known))
-        return np.where(points[:, 1] < 0.15 * len(self.labellings), 0.5, np.nan)
+        self.labellings.append((draws, labels.copy(), known, values))
+        front = self.fronts[min(len(self.labellings), len(self.fronts)) - 1]
+        return np.where(points[:, 1] < front, 0.5, np.nan)
 
 
 def grow(answer: Callable) -> None:
+    # Here every point is active before enough are labelled. Next, it is the other way round.
+    _check_a_run(answer, fronts=[0.15, 0.5, 0.9, 0.92, 0.97])
+    _check_a_run(answer, fronts=[0.96, 0.97])
+
+
+def _check_a_run(answer: Callable, fronts: list[float]) -> None:
+    """The domain is covered in the iteration that reaches the last of the fronts."""
     rng = np.random.default_rng(0)
     points = solutions.scatter(rng, 200)
     chains = np.array([solutions.random_weights(rng) for _ in range(2)])
     labels = np.full(200, np.nan)
-    ins = StandIns()
+    ins = StandIns(fronts)
+    when = "Stop once every interior point is active, and a share COVERED of labels is not NaN."
     with patch.dict(answer.__globals__, fit=ins.fit, sample=ins.sample, label=ins.label):
-        loop = answer(lambda u, x, t: u(x, t), np.sin, points, chains, rng)
+        given = chains.copy()
+        loop = answer(lambda u, x, t: u(x, t), np.sin, points, given, rng)
         require(hasattr(loop, "__next__"), "End each iteration with `yield active, draws, labels`.")
-        for n in range(1, 8):  # The seventh covers the domain.
+        first = chains
+        for n in range(1, len(fronts) + 1):
             step = next(loop, None)
-            require(step is not None, "It stopped too soon. Go on until the domain is covered.")
+            require(step is not None, "It stopped too soon. " + when)
+            same(given, first, "It changed the caller's chains. Write chains = draws[:, -1].")
             active, draws, new_labels = several(step, "active", "draws", "labels")
-            known, _ = solutions.known_so_far(np.sin, points, labels)
+            known, values = solutions.known_so_far(np.sin, points, labels)
             try:
                 _check_activating(active, solutions.activate(points, known))
                 _check_drawing(ins, n, chains, draws)
                 _check_terms(ins.fits[-2:] + ins.samples[-2:], active, labels)
-                _check_labelling(ins, n, draws, labels, known, new_labels)
+                _check_labelling(ins, n, (draws, labels, known, values), new_labels)
             except Mistake as mistake:
                 raise Mistake(f"In iteration {n}: {mistake}") from None
             chains = draws[:, -1]
             labels = new_labels
-        require(
-            not list(islice(loop, 1)), "It goes on for too long. Stop once the domain is covered."
-        )
+        require(next(loop, None) is None, "It goes on for too long. " + when)
 
 
 def _check_activating(active: Any, right: dict) -> None:
@@ -181,12 +194,15 @@ def _check_terms(calls: list[Call], active: dict, labels: np.ndarray) -> None:
         require(counts.get(solutions.SIGMAS["label"], 0) == np.sum(~np.isnan(labels)), advice)
 
 
-def _check_labelling(ins: StandIns, n: int, draws: Any, old: Any, known: Any, new: Any) -> None:
+def _check_labelling(ins: StandIns, n: int, arguments: tuple, labels: np.ndarray) -> None:
     require(len(ins.labellings) == n, "it should call `label` once.")
-    advice = "give `label` this iteration's draws, the labels so far, and the known points."
-    for found, right in zip(ins.labellings[-1], (draws, old, known), strict=True):
+    advice = "give `label` the new draws, the labels so far, and both parts of `known_so_far`."
+    for found, right in zip(ins.labellings[-1], arguments, strict=True):
         require(np.array_equal(found, right, equal_nan=True), advice)
-    require(np.isnan(new).sum() < np.isnan(old).sum(), "keep the labels that `label` returns.")
+    _, before, *_ = arguments
+    require(
+        np.isnan(labels).sum() < np.isnan(before).sum(), "keep the labels that `label` returns."
+    )
 
 
 CHECKS = by_name(nearest, activate, three_tests, label, grow)

@@ -1,5 +1,6 @@
 """The checks of the network, its loss, its training and its posterior."""
 
+import warnings
 from collections.abc import Callable
 
 import autograd.numpy as np
@@ -19,7 +20,10 @@ def mlp(answer: Callable) -> None:
         (2, "One layer is right. Each but the last takes np.tanh of signal @ matrix + bias."),
         (3, "Two layers are right, but three are not. Each layer takes what the one before gave."),
     ):
-        same(answer(layers[:depth], signal), solutions.mlp(layers[:depth], signal), advice)
+        given = layers[:depth]
+        found = answer(given, signal)
+        require(len(given) == depth, "It changed the caller's list. Use layers[-1], and not pop.")
+        same(found, solutions.mlp(given, signal), advice)
 
     stacks = [(np.array([matrix] * 5), np.array([bias] * 5)) for matrix, bias in layers]
     advice = "Write signal @ matrix. Unlike np.dot, that also works on stacks of matrices."
@@ -51,6 +55,9 @@ def loss(answer: Callable) -> None:
     same(answer(weights, [just_x._replace(sigma=0.5)]), 10, advice)
     advice = "One term is right, but two are not. Add up all the terms, each with its own sigma."
     same(answer(weights, [just_x, Term(lambda u, x, t: t, points, 5.0)]), 3, advice)
+    with warnings.catch_warnings(action="ignore"):
+        found = answer(weights, [just_x, just_x._replace(points=points[:0])])
+    same(found, 2.5, "A term may have no points, and then adds 0. Use np.sum, and not np.mean.")
 
     terms = [Term(lambda u, x, t: u(x, t), points, 0.1)]
     same(answer(weights, terms), solutions.loss(weights, terms), "Take u = network(weights).")
@@ -97,8 +104,8 @@ def gauss_newton_step(answer: Callable) -> None:
 def log_posterior(answer: Callable) -> None:
     weights = solutions.random_weights(np.random.default_rng(0))
     prior = -weights @ weights / 5**2 / 2
-    advice = 'With no terms, only the prior is left: -sum((weights / SIGMAS["prior"])²) / 2.'
-    same(answer(weights, []), prior, advice)
+    advice = 'With a loss of 0, only the prior is left: -sum((weights / SIGMAS["prior"])²) / 2.'
+    same(answer(weights, [Term(lambda u, x, t: 0 * x, np.ones((1, 2)), 1.0)]), prior, advice)
     terms = [Term(lambda u, x, t: u(x, t), np.array([[1.0, 0.3], [2.0, 0.4]]), 0.01)]
     advice = "The prior is right. Now subtract the loss, which is already halved."
     same(answer(weights, terms), prior - solutions.loss(weights, terms), advice)
