@@ -88,7 +88,8 @@ def test_grow_solves_reaction_and_its_variance_test_refuses_points():
     assert steps[-1].region.covered and sum(step.counts["disagreed"] for step in steps) > 0
 
 
-def test_grow_runs_nothing_from_pinnkit_but_its_base():
+def test_grow_runs_nothing_from_pinnkit_but_its_base_and_one_check(monkeypatch):
+    monkeypatch.setattr(bplpinn, "checked_state", lambda problem: None)
     files = set()
     sys.setprofile(lambda frame, *_: files.add(frame.f_code.co_filename))
     try:

@@ -29,7 +29,8 @@ from pinnkit.judge.unknowns import poor_emulator, separate_modes, unmixed_chains
     ],
 )
 def test_each_way_for_data_to_fall_short_gets_its_own_warning(residual, unknowns, noise, message):
-    warnings = [text for text in decay(residual, unknowns, noise).warnings if "trusted" not in text]
+    solution = decay(residual, unknowns, noise, iterations=2)
+    warnings = [text for text in solution.warnings if "trusted" not in text]
     assert len(warnings) == 1 and message in warnings[0]
 
 
@@ -80,4 +81,4 @@ def test_readings_without_unknowns_are_checked_against_the_solution():
     for factor, converged in ((1, True), (1.3, False)):
         data = pdes.Measurements(x, t, factor * rod().exact(x, t), 0.02)
         with pytest.warns(UserWarning, match="no unknowns.*cannot move.*make it an unknown"):
-            assert solve(rod(measurements=data)).converged == converged
+            assert solve(rod(measurements=data), iterations=3).converged == converged

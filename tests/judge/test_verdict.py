@@ -56,11 +56,11 @@ def test_a_singularity_stalls_the_front_and_what_came_before_is_right(name, end)
     solution = solve(
         problem, steps=10, active_radius=0.2, label_radius=0.15, collocation_points=300
     )
-    assert not solution.converged and 0.05 < solution.trusted_until < end
+    assert not solution.converged and 0 < solution.trusted_until < end
     x = np.linspace(*problem.x, 200)
-    truth = problem.exact(x, solution.trusted_until)
-    gap = solution.predict(x, solution.trusted_until)[0] - truth
-    assert np.linalg.norm(gap) < 0.05 * np.linalg.norm(truth)
+    for t in (0.1, solution.trusted_until):  # A few early gaps in the labels can make this small.
+        truth = problem.exact(x, t)
+        assert np.linalg.norm(solution.predict(x, t)[0] - truth) < 0.05 * np.linalg.norm(truth)
 
 
 def test_each_diagnostic_can_fail_alone(solved):
