@@ -47,5 +47,7 @@ def run(path: Path) -> str:
 if __name__ == "__main__":
     with ProcessPoolExecutor(2) as pool:
         paths = [Path(name) for name in sys.argv[1:] if name != "--write"]
-        for line in pool.map(run, reversed(paths)):  # The later ones take longest, so they go first.
+        for line in pool.map(
+            run, reversed(paths)
+        ):  # The later ones take longest, so they go first.
             print(line, flush=True)

@@ -153,12 +153,12 @@ def _tied_together(names: Sequence[str], precision: Array) -> Iterator[str]:
     informed = np.flatnonzero(np.diag(precision) >= WEAK)
     among_them = precision[np.ix_(informed, informed)]
     strengths, directions = np.linalg.eigh(among_them)
+    taking_part = set()
     for direction in directions.T[strengths < WEAK]:
         shares = abs(direction) * np.sqrt(np.diag(among_them))  # how far each moves, in its own sds
-        taking_part = informed[shares > TAKES_PART * shares.max()]
-        if len(taking_part) < 2:
-            continue
-        tied = " and ".join(names[i] for i in taking_part)
+        taking_part |= set(informed[shares > TAKES_PART * shares.max()])
+    if len(taking_part) > 1:
+        tied = " and ".join(names[i] for i in sorted(taking_part))
         yield (
             f"The measurements determine only a combination of {tied}, so the spread of each "
             "comes from the priors: fix one of them, or measure something else too."
