@@ -29,7 +29,7 @@ PAPER = {
     "pinn": [7.85e-3, 9.73e-1, 1.87e-2, 5.31e-2, 6.94e-1, 8.88e-1, 1.59e-2, 1.56e-2],
 }
 BEST = [7.36e-3, 7.02e-3, 1.54e-2, 2.36e-2, 7.18e-3, 7.02e-3, 1.02e-2, 1.17e-2]  # L-BFGS rows too
-FEW = ["reaction 7", "convection 40", "Burgers"]  # for the other three methods
+FEW = ["reaction 7", "convection 40"]  # for the other three methods
 
 
 def run(method: str, case: str, seed: int) -> Row:
