@@ -21,6 +21,7 @@ from numpy.random import Generator
 import hmc
 from bayes_pinn import Region, unsampled
 from pdes import Array, Problem
+from pinnkit.base.names import names_in
 from pinnkit.infer.refits import precision_at, refit
 from pinnkit.infer.rounds import Target, sample_in_rounds
 from pinnkit.prepare.setup import Setup
@@ -58,7 +59,7 @@ def infer(model: Model, region: Region, mode: Array, rng: Generator) -> tuple[hm
 
 def _in_a_condition(problem: Problem) -> Array:
     """A flag for each unknown. Those that no condition names are noises."""
-    named = {name for condition in problem.conditions for name in condition.needs}
+    named = names_in(problem.conditions)
     return np.array([name in named for name in problem.unknowns])
 
 
