@@ -113,16 +113,7 @@ def attributes_from(contents: Contents) -> dict[str, Any]:
 def _layout(record: Record, weights: int) -> Layout:
     """Each array's shape. A word stands for any length, which must be the same wherever it is."""
     axes = len(record["domain"])
-    places = ["interior", "initial"]
-    for axis in record["domain"]:
-        places += SIDES.get(axis, ())
-
-    layout: Layout = {}
-    for place in places:
-        layout[f"points.{place}"] = (place, axes)
-        layout[f"active.{place}"] = (place,)
-    layout["region.labels"] = ("interior", len(record["fields"]))
-    layout["region.initial_values"] = ("initial", len(record["fields"]))
+    layout = _layout_of_the_region(record)
     for field in fields(hmc.Run):
         layout[f"chains.{field.name}"] = ("chains",)
     theta = weights + len(record["unknowns"])
@@ -134,6 +125,21 @@ def _layout(record: Record, weights: int) -> Layout:
         layout[f"unknowns.{i}"] = ("chains", "draws of an unknown")
     for i in range(len(record["readings"])):
         layout[f"readings.{i}"] = (f"readings in set {i}", axes + 1)
+    return layout
+
+
+def _layout_of_the_region(record: Record) -> Layout:
+    axes = len(record["domain"])
+    places = ["interior", "initial"]
+    for axis in record["domain"]:
+        places += SIDES.get(axis, ())
+
+    layout: Layout = {}
+    for place in places:
+        layout[f"points.{place}"] = (place, axes)
+        layout[f"active.{place}"] = (place,)
+    layout["region.labels"] = ("interior", len(record["fields"]))
+    layout["region.initial_values"] = ("initial", len(record["fields"]))
     return layout
 
 
