@@ -47,7 +47,6 @@ def run(path: Path) -> str:
 if __name__ == "__main__":
     with ProcessPoolExecutor(2) as pool:
         paths = [Path(name) for name in sys.argv[1:] if name != "--write"]
-        for line in pool.map(
-            run, reversed(paths)
-        ):  # The later ones take longest, so they go first.
+        longest_first = reversed(paths)  # The later notebooks take longest.
+        for line in pool.map(run, longest_first):
             print(line, flush=True)
