@@ -25,7 +25,7 @@ from pinnkit.base import references
 from pinnkit.base.measurements import Measurements
 from pinnkit.base.names import SIDES, Array, Derivative, Function, Values, derivative_named
 from pinnkit.base.number_checks import check_finite, check_positive, check_whole_waves
-from pinnkit.base.problem_checks import check_problem
+from pinnkit.base.problem_checks import check_problem, is_a_distribution
 from pinnkit.base.residuals import joins_of, listed, needs_of, residuals_of
 from pinnkit.base.starts import starts_of
 
@@ -128,7 +128,7 @@ class Problem:
     def prior_means(self) -> dict[str, float]:
         """The mean of each unknown's prior, which is a SciPy distribution or a pair (mean, sd)."""
         return {
-            name: prior.mean() if hasattr(prior, "support") else prior[0]  # A pair has none.
+            name: prior.mean() if is_a_distribution(prior) else prior[0]
             for name, prior in self.unknowns.items()
         }
 

@@ -91,7 +91,7 @@ def _reads_as_a_derivative(problem: Problem, name: str) -> bool:
 
 
 def _check_prior(name: str, prior: Any) -> None:
-    if _is_a_continuous_distribution(prior):
+    if is_a_distribution(prior):
         if not is_number(prior.median()):
             raise ValueError(f"the prior of {name!r} has invalid or several parameter values")
     elif not is_pair(prior) or prior[1] <= 0:
@@ -102,8 +102,11 @@ def _check_prior(name: str, prior: Any) -> None:
         )
 
 
-def _is_a_continuous_distribution(prior: Any) -> bool:
-    """SciPy has older ones, such as stats.norm(0, 1), and newer ones, such as stats.Normal()."""
+def is_a_distribution(prior: Any) -> bool:
+    """Is it one of SciPy's, and continuous? Any other prior must be a normal's (mean, sd).
+
+    SciPy has older ones, such as stats.norm(0, 1), and newer ones, such as stats.Normal().
+    """
     if hasattr(prior, "icdf") and not isinstance(prior, type):
         return "DiscreteDistribution" not in [kind.__name__ for kind in type(prior).__mro__]
     return hasattr(prior, "dist") and hasattr(prior, "ppf") and not hasattr(prior.dist, "pmf")

@@ -11,6 +11,7 @@ from autograd.extend import defvjp, primitive
 from scipy.special import ndtr
 
 from pdes import Array, Function, Measurements, Problem
+from pinnkit.base.problem_checks import is_a_distribution
 
 REACH = 12  # The map is tabulated for |z| up to this, which no draw passes, and is level beyond.
 NODES = 1201  # 50 for each sd, which gives the map to 1e-4
@@ -19,11 +20,6 @@ NODES = 1201  # 50 for each sd, which gives the map to 1e-4
 def unknown_noises(problem: Problem) -> set[str]:
     """The unknowns that are the noise of some readings."""
     return {data.noise for data in problem.readings if isinstance(data.noise, str)}
-
-
-def is_a_distribution(prior: Any) -> bool:
-    """A prior is one of SciPy's distributions, or else a normal's (mean, sd)."""
-    return hasattr(prior, "support")
 
 
 def _value_at(prior: Any, z: Any) -> Array:
