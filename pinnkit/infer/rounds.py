@@ -19,6 +19,7 @@ from pdes import Array, Function
 from pinnkit.infer import swarm
 from pinnkit.infer.emulator import emulator
 from pinnkit.infer.refits import Refit
+from pinnkit.train.first_fit import furthest_first
 
 MOST_ROUNDS = 8  # An emulator that is still poor after these is reported.
 FEWEST_REFITS = 12  # at the walkers; they stand for the network's draws, so must show its spread
@@ -130,10 +131,8 @@ def _explore(
 def _loneliest(target: Target, walkers: Array, refits: list[Refit], count: int) -> Array:
     """The walkers that are furthest from every refit, and from each other."""
     taken = np.array([refit.z for refit in refits])
-    for _ in range(count):
-        to_the_nearest = target.distances(walkers, taken).min(axis=1)
-        taken = np.vstack([taken, walkers[np.argmax(to_the_nearest)]])
-    return taken[-count:]
+    order = furthest_first(walkers[:, target.moving], taken[:, target.moving])
+    return walkers[order[:count]]
 
 
 def _refits_at(target: Target, zs: Array, earlier: list[Refit]) -> list[Refit]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from bayes_pinn import Region
@@ -76,7 +77,8 @@ def search(team: Team, region: Region, weights: Array) -> Fits:
         cost += more_cost
 
     size = setup.network.size
-    good = good[furthest_first(good[:, size:])]
+    best, others = np.split(good, [1])
+    good = np.vstack([best, others[furthest_first(others[:, size:], best[:, size:])]])
     for_each_chain = np.arange(len(weights)) % len(good)
     return Fits(good[for_each_chain], good[:, size:], cost)
 
@@ -117,14 +119,15 @@ def starts_apart(count: int, unknowns: int, rng: Generator) -> Array:
     return np.stack([z, -z], axis=1).reshape(2 * pairs, unknowns)[:count]
 
 
-def furthest_first(zs: Array) -> list[int]:
-    """An order that starts at row 0, and always goes on to the row furthest from all before it."""
-    distances = np.linalg.norm(zs[:, None] - zs, axis=2)
-    order = [0]
-    while len(order) < len(zs):
-        from_those_before = distances[order].min(axis=0)
-        from_those_before[order] = -1
-        order.append(int(np.argmax(from_those_before)))
+def furthest_first(zs: Array, taken: Array) -> list[int]:
+    """An order for the rows of `zs`. Each is the furthest from `taken` and from those before it."""
+    to_the_nearest = cdist(zs, taken).min(axis=1)
+    order: list[int] = []
+    for _ in zs:
+        furthest = int(np.argmax(to_the_nearest))
+        order.append(furthest)
+        to_the_nearest = np.minimum(to_the_nearest, np.linalg.norm(zs - zs[furthest], axis=1))
+        to_the_nearest[furthest] = -np.inf  # It is not chosen again, even if others coincide.
     return order
 
 

@@ -42,10 +42,10 @@ def fit_one(
         _data_alone(posterior, size), start, settings.steps, WITHIN_THE_NOISE
     )
     if not np.isfinite(posterior.log_density(theta)):  # The equation has no meaning at this z.
-        if start[size:].any():
+        if start[size:].any():  # The start may be to blame.
             at_the_centre = np.append(start[:size], 0 * start[size:])
             return fit_one(model, region, at_the_centre, rng, hold)
-        theta[size:] = 0
+        theta[size:] = 0  # It began at the centre, so the fit to the data has led it here.
     theta, staged = fit_in_stages(posterior, theta, STAGES, settings.steps, ALL_THE_WAY)
     if hold:  # Nothing but their prior has acted on the unknowns, so put them back.
         theta = np.append(theta[:size], start[size:])

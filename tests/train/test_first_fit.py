@@ -14,4 +14,5 @@ def test_the_starts_fill_each_prior_and_lie_on_both_sides_of_a_swap(seed):
 
 
 def test_the_chains_get_the_best_fit_and_then_those_furthest_from_it():
-    assert furthest_first(np.array([[0.0], [0.1], [5.0], [2.0], [0.0]])) == [0, 2, 3, 1, 4]
+    zs = np.array([[0.1], [5.0], [2.0], [0.0], [5.0]])
+    assert furthest_first(zs, taken=np.zeros((1, 1))) == [1, 2, 0, 3, 4]
