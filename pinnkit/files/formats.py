@@ -76,12 +76,7 @@ def arrays_of(solution: Solution) -> dict[str, Array]:
 
 def attributes_from(contents: Contents) -> dict[str, Any]:
     """The attributes of a solution. A part that is missing or does not fit raises an error."""
-    if contents.version == 1:
-        contents = version_1.migrated(contents)
-    if contents.version == 2:
-        contents = version_2.migrated(contents)
-    if contents.version == 3:
-        contents = version_3.migrated(contents)
+    contents = _up_to_date(contents)
     record = contents.record
     network = _network_from(record["network"])
     arrays = soundness.read_arrays(contents, _layout(record, network.size))
@@ -103,11 +98,19 @@ def attributes_from(contents: Contents) -> dict[str, Any]:
         "network": network,
         "region": region,
         "chains": hmc.Run(**_group("chains", arrays)),
-        "adams": [
-            Adam(mean=arrays[f"adam.{i}"][0], square=arrays[f"adam.{i}"][1], steps=steps)
-            for i, steps in enumerate(record["adam_steps"])
-        ],
+        "adams": _adams_from(record["adam_steps"], arrays),
     }
+
+
+def _up_to_date(contents: Contents) -> Contents:
+    """Each migration takes the contents one version on."""
+    if contents.version == 1:
+        contents = version_1.migrated(contents)
+    if contents.version == 2:
+        contents = version_2.migrated(contents)
+    if contents.version == 3:
+        contents = version_3.migrated(contents)
+    return contents
 
 
 def _layout(record: Record, weights: int) -> Layout:
@@ -174,6 +177,14 @@ def _region_from(record: Record, arrays: Mapping[str, Array]) -> Region:
         lengths=np.array(record["lengths"], float),
         even=record["even"],
     )
+
+
+def _adams_from(steps_of_each: list[int], arrays: Mapping[str, Array]) -> list[Adam]:
+    adams = []
+    for i, steps in enumerate(steps_of_each):
+        mean, square = arrays[f"adam.{i}"]
+        adams.append(Adam(mean=mean, square=square, steps=steps))
+    return adams
 
 
 def _group(group: str, arrays: Mapping[str, Array]) -> dict[str, Array]:

@@ -6,7 +6,7 @@ So the guess errs on the small side.
 
 import numpy as np
 
-from pdes import Array, Condition, Problem, Values
+from pdes import Array, Condition, Problem, Values, conditions_at
 from pinnkit.base.names import derivatives_among
 from pinnkit.base.starts import value_set_by
 from pinnkit.prepare.linearised import Linearised
@@ -46,7 +46,8 @@ def _fields(linear: Linearised, pace: Pace) -> tuple[Array, Array]:
     for _ in problem.fields:  # Each round reaches one more link of a chain of fields.
         for i in range(len(problem.fields)):
             flat = _with_a_flat_field(linear, i, offset[i], scale)
-            pushes = [_push(linear, c, i, flat, rate) for c in _conditions_that_move(linear, i)]
+            moving_it = _equations_of(linear, i) + _walls_and_rates_of(linear, i)
+            pushes = [_push(linear, condition, i, flat, rate) for condition in moving_it]
             scale[i] = max([scale[i], *pushes])
     still = scale <= FLAT * abs(offset)
     return offset, np.where(still, np.where(offset, abs(offset), 1), scale)
@@ -70,26 +71,29 @@ def _with_a_flat_field(linear: Linearised, i: int, level: float, scale: Array) -
     return state
 
 
-def _conditions_that_move(linear: Linearised, i: int) -> list[Condition]:
-    """Field i's own equation, and each wall or initial rate that names no other field.
+def _equations_of(linear: Linearised, i: int) -> list[Condition]:
+    """Those that hold field i's time derivative. If none does, those that hold no field's."""
+    evolving = []
+    instant = []
+    for condition in conditions_at(linear.problem, "interior"):
+        by_order = linear.sensitivity(condition, rate=1)  # (field, order in time)
+        if by_order[i, 1:].any():
+            evolving.append(condition)
+        elif by_order[i].any() and not by_order[:, 1:].any():
+            instant.append(condition)
+    return evolving or instant
 
-    Its own equation holds its time derivative. If none does, it is any that has no such derivative.
-    """
+
+def _walls_and_rates_of(linear: Linearised, i: int) -> list[Condition]:
+    """Each wall or initial rate that names field i, and no other."""
     problem = linear.problem
-    sensitivities = [(c, linear.sensitivity(c, rate=1)) for c in problem.conditions]
-    evolves = any(by_order[i, 1:].any() for _, by_order in sensitivities)
     found = []
-    for condition, by_order in sensitivities:
+    for condition in problem.conditions:
         sets_a_value = condition.place == "initial" and value_set_by(condition) in problem.fields
-        if condition.periodic or sets_a_value or not by_order[i].any():
+        if condition.place == "interior" or condition.periodic or sets_a_value:
             continue
-        if condition.place != "interior":
-            moves = not np.delete(by_order, i, axis=0).any()
-        elif evolves:
-            moves = bool(by_order[i, 1:].any())
-        else:
-            moves = not by_order[:, 1:].any()
-        if moves:
+        fields_named = np.flatnonzero(linear.sensitivity(condition, rate=1).any(axis=1))
+        if list(fields_named) == [i]:
             found.append(condition)
     return found
 
