@@ -22,7 +22,6 @@ CHANGES: dict[str, Row] = {
     "nothing": {},
     "a tenth of sigma_initial": {"sigma_initial": PAPER["sigma_initial"] / 10},
     "a tenth of sigma_pde": {"sigma_pde": PAPER["sigma_pde"] / 10},
-    "float64": {"precision": "float64"},
 }
 
 
