@@ -1,4 +1,4 @@
-"""The paper's table, at the paper's own settings. It takes about four core-hours.
+"""The paper's table, at the paper's own settings. It takes about six core-hours.
 
 Each run keeps a checkpoint in runs/paper, and goes on from there.
 """
