@@ -21,14 +21,14 @@ Points are shaped (n, axes), and values (n, fields). Notebooks 1, 2 and 7 take t
 After this file, read hmc.py.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any
 
 import autograd.numpy as np
-from autograd import elementwise_grad, make_jvp
+from autograd import make_jvp, make_vjp
 from numpy.random import Generator
 from scipy import linalg
 
@@ -67,10 +67,13 @@ class Network:
         """Cut the vector into each layer's matrix and bias. A stack of vectors gives stacks."""
         stack = weights.shape[:-1]  # This is () for a single vector.
         layers = []
+        start = 0
         for rows, columns in pairwise(self.sizes):
-            cuts = [rows * columns, rows * columns + columns]
-            matrix, bias, weights = np.split(weights, cuts, axis=len(stack))
-            layers.append((np.reshape(matrix, (*stack, rows, columns)), bias))
+            middle = start + rows * columns
+            end = middle + columns
+            matrix = weights[..., start:middle].reshape((*stack, rows, columns))
+            layers.append((matrix, weights[..., middle:end]))
+            start = end
         return layers
 
     def __call__(self, weights: Array, points: Array) -> Array:
@@ -107,7 +110,7 @@ class Network:
 
 
 def linear(signal: Array, matrix: Array, bias: Array) -> Array:
-    if matrix.ndim == 3:  # Each point p has a matrix of its own; `Term.jacobian` says why.
+    if matrix.ndim == 3:  # Each point p has a matrix of its own; `Term.gradients` says why.
         return bias + np.einsum("pi,pij->pj", signal, matrix)
     return bias + signal @ matrix
 
@@ -284,22 +287,19 @@ class Term:
     def counted(self) -> Array:
         return self.sigma < np.inf
 
-    def jacobian(self, weights: Array) -> Array:
-        """This term's part of J: the gradient of each residual that counts, over its sigma.
+    def gradients(self, weights: Array) -> Iterator[Array]:
+        """This term's rows of J: the gradient of each residual that counts, over its sigma.
 
         The gradient of a row's sum would add up what every point contributes. But give each point
         its own copy of the weights, and the gradient in that copy is that point's alone.
         """
-
-        def row(copies: Array, i: int) -> Array:
-            return self.rows(copies)[i] / self.sigma[i]
-
-        copies = np.tile(weights, (len(self.points), 1))
-        blocks = []
+        copies = np.broadcast_to(weights, (len(self.points), weights.size))
+        gradient_of_weighted_sum, _ = make_vjp(self.residuals)(copies)
         for i, counted in enumerate(self.counted):
-            gradients = elementwise_grad(row)(copies, i)  # shaped (point, weight)
-            blocks.append(gradients[counted])
-        return np.vstack(blocks)
+            only_this_row = np.zeros(self.sigma.shape)
+            only_this_row[i] = 1 / self.sigma[i]
+            gradients = gradient_of_weighted_sum(only_this_row)  # shaped (point, weight)
+            yield from compress(gradients, counted)
 
 
 @dataclass(frozen=True)
@@ -319,7 +319,7 @@ class Posterior:
 
     def jacobian(self, weights: Array) -> Array:
         """J, with a row for each entry of r and a column for each weight."""
-        return np.vstack([term.jacobian(weights) for term in self.terms])
+        return np.array([row for term in self.terms for row in term.gradients(weights)])
 
 
 def posterior_of(

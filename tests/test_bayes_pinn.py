@@ -7,7 +7,7 @@ import hmc
 import pdes
 from bayes_pinn import Network, Sigmas, by_autograd, posterior_of, scatter
 from pinnkit.train.baselines import Adam, lbfgs
-from pinnkit.train.taylor import by_taylor
+from pinnkit.train.taylor import Taylor
 
 
 def test_autograd_differentiates_one_tanh_unit():
@@ -30,7 +30,7 @@ def linear():
     mean = covariance @ design.T @ np.append(x**2 / 0.2, [2.0] * 150)
     sigmas = Sigmas(initial=0.2, pde=0.5, prior=2.0)
     return (
-        posterior_of(problem, Network((2, 1), lambda p: p), region, sigmas, by_taylor),
+        posterior_of(problem, Network((2, 1), lambda p: p), region, sigmas, Taylor()),
         mean,
         covariance,
     )

@@ -22,8 +22,6 @@ What steers the run
     recovery.py   what to do when the front goes wrong
 Speed
     workers.py    the processes that share the chains
-    speed.py      a quicker posterior and Hamiltonian
-    series.py     tanh and sin of a Taylor series
-    passes.py     such a series through the whole network, and back
-    taylor.py     the network's derivatives, from one pass for the points of every place
+    speed.py      a quicker posterior
+    taylor.py     the network's derivatives, from a Taylor series
 """

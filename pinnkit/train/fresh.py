@@ -7,7 +7,7 @@ from bayes_pinn import Network, latin_hypercube, term_of
 from pdes import Array, Condition, Problem
 from pinnkit.prepare.measures import corners_of
 from pinnkit.prepare.probes import locate
-from pinnkit.train.taylor import by_taylor
+from pinnkit.train.taylor import Taylor
 from pinnkit.train.unknowns import with_unknowns
 
 FRESH_POINTS = 20_000  # twenty for each collocation point, so that a thin seam is hit
@@ -38,7 +38,7 @@ def residuals_at(
         sides = [points[batch]]
         if conditions[0].periodic:
             sides.append(_opposite(problem, conditions[0].place, points[batch]))
-        term = term_of(problem, network, "fresh", sides, demands, with_unknowns(by_taylor))
+        term = term_of(problem, network, "fresh", sides, demands, with_unknowns(Taylor()))
         with np.errstate(all="ignore"):
             found[:, :, batch] = [term.residuals(theta) for theta in thetas]
     return np.nan_to_num(found, nan=HUGE, posinf=HUGE, neginf=-HUGE)

@@ -7,7 +7,7 @@ from bayes_pinn import Network, latin_hypercube
 from pdes import Array, Function, Problem, conditions_at
 from pinnkit.prepare.linearised import slopes_of
 from pinnkit.prepare.measures import corners_of
-from pinnkit.train.taylor import by_taylor
+from pinnkit.train.taylor import Taylor
 from pinnkit.train.unknowns import with_unknowns
 
 STEPS = 24  # in time; the result need only be right to within a factor of about two
@@ -29,7 +29,7 @@ def growth_rate(problem: Problem, network: Network, theta: Array, points: Array)
     u_t = f"{u}_t"
     if len(problem.fields) > 1 or not {u, u_t} <= needs or f"{u}_tt" in needs:
         return np.zeros(len(points))
-    values = with_unknowns(by_taylor)(problem, network, points, needs)(theta)
+    values = with_unknowns(Taylor())(problem, network, points, needs)(theta)
     with np.errstate(all="ignore"):
         slopes = slopes_of(equation, values, [u, u_t])
         return np.nan_to_num(-slopes[u] / slopes[u_t], posinf=0, neginf=0)

@@ -22,7 +22,7 @@ from pinnkit.train.harm import weighed_term
 from pinnkit.train.readings import with_readings
 from pinnkit.train.sigmas import loosened
 from pinnkit.train.speed import posterior_in_batches
-from pinnkit.train.taylor import SharedPass
+from pinnkit.train.taylor import Taylor
 from pinnkit.train.unknowns import with_unknowns
 
 
@@ -113,7 +113,7 @@ class Model:
         """
         route: Function = bayes_pinn.by_autograd
         if self.settings.derivatives == "taylor":
-            route = SharedPass(self.settings.precision)
+            route = Taylor(self.settings.precision)
         return lambda *arguments: partial(self._before_the_deadline, route(*arguments))
 
     def _before_the_deadline(self, values: Function, theta: Array) -> Values:

@@ -12,7 +12,6 @@ import hmc
 from bayes_pinn import Posterior
 from pdes import Array, Function
 from pinnkit.settings import Settings
-from pinnkit.train.speed import QuickHamiltonian
 
 LEAST_LAST_WARMUP = 10  # Dual averaging needs about this many draws to settle.
 SHORTENING_IF_STUCK = 3  # The energy error goes as the step squared, so it falls about tenfold.
@@ -62,7 +61,7 @@ def sample(
     sampler = sampler_for(settings, length.leapfrog_steps)
 
     def chain(warmup: int, step_size: float | None) -> hmc.Run:
-        system = QuickHamiltonian(posterior.log_density, mass)
+        system = hmc.Hamiltonian(posterior.log_density, mass)
         return sampler(system, mode, rng, draws=length.draws, warmup=warmup, step_size=step_size)
 
     has_run_before = not np.isnan(step_size)

@@ -1,15 +1,11 @@
-"""The lesson's posterior and Hamiltonian again, changed only for speed or memory.
+"""The lesson's posterior again, changed only for speed or memory.
 
 Each override gives the numbers of the method that it replaces, up to rounding.
 """
 
 import numpy as np
-from autograd import make_vjp
 from autograd.extend import defvjp_argnum, primitive
-from numpy.typing import ArrayLike
-from scipy import linalg
 
-import hmc
 from bayes_pinn import Network, Posterior, Region, Sigmas, active_points, term_at
 from pdes import Array, Function, Problem
 
@@ -24,22 +20,10 @@ class QuickPosterior(Posterior):
         return log_normal([*sigmas, self.sigma_prior], *rows, weights)
 
     def jacobian(self, weights: Array) -> Array:
-        """The same J, from one forward pass a term, and written straight into its place."""
+        """The same J, filled in row by row, so that it is never in memory twice."""
         height = sum(term.counted.sum() for term in self.terms)
-        jacobian = np.empty((height, weights.size))
-        filled = 0
-        for term in self.terms:
-            copies = np.broadcast_to(weights, (len(term.points), weights.size))
-            gradient_of_weighted_sum, _ = make_vjp(term.residuals)(copies)
-            for i, counted in enumerate(term.counted):
-                only_this_row = np.zeros(term.sigma.shape)
-                only_this_row[i] = 1 / term.sigma[i]
-                block = gradient_of_weighted_sum(only_this_row)
-                if not counted.all():  # Picking rows copies them, so do it only if need be.
-                    block = block[counted]
-                jacobian[filled : filled + len(block)] = block
-                filled += len(block)
-        return jacobian
+        rows = (row for term in self.terms for row in term.gradients(weights))
+        return np.fromiter(rows, (float, weights.size), height)
 
 
 def posterior_in_batches(
@@ -68,13 +52,3 @@ def _slope_of_log_normal(position: int, _result: float, arguments: tuple, _named
 
 
 defvjp_argnum(log_normal, _slope_of_log_normal)
-
-
-class QuickHamiltonian(hmc.Hamiltonian):
-    def set_mass(self, mass: ArrayLike) -> None:
-        """Invert a matrix from its Cholesky factor, which takes a third of the work."""
-        if np.ndim(mass) < 2:
-            return super().set_mass(mass)
-        self.root = linalg.cholesky(mass, lower=True)
-        lower_triangle, _ = linalg.lapack.dpotri(self.root, lower=True)
-        self.inverse = lower_triangle + np.tril(lower_triangle, -1).T

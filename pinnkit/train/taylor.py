@@ -1,162 +1,262 @@
-"""The quick route to the network's derivatives: read them from the Taylor series of its fields.
+"""The quick route to the network's derivatives: carry a Taylor series through its layers.
 
-One pass of a series through the network, in passes.py, gives u and all its derivatives. They are
-the numbers that `bayes_pinn.by_autograd` gives.
+Move a point by h, and a signal z becomes z[0] + z[1] h + z[2] h² + ..., where z[a] is its
+derivative of order a, over a!. A linear layer acts on each coefficient alone. For an activation,
+let y = f(z) and d = f'(z). Comparing the powers of h in the chain rule, y' = d z', gives
+
+    y[1] = z[1] d[0],    y[2] = z[2] d[0] + z[1] d[1] / 2,    and in general
+
+    y[a] = sum over b <= a of (b / a) z[b] d[a - b].
+
+For tanh, d = 1 - y². For sin, d is cos z, whose own chain rule is d' = -y z'. So each coefficient
+needs only the lower ones. With several axes, a and b are tuples of orders, and b / a is taken along
+any one axis on which a is not 0.
+
+One pass gives u and all its derivatives: the numbers of `bayes_pinn.by_autograd`, several times
+sooner. A series is shaped (coefficient, point, unit). Most of a run is spent here, so results are
+written into arrays that exist already, with `out=`.
 """
 
 import warnings
-from dataclasses import dataclass
+from collections.abc import Iterable
+from itertools import product
 from math import factorial, prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from autograd.extend import Box, defvjp, primitive
 
 from bayes_pinn import Network, differentiate
 from pdes import Array, Function, Problem, Values
-from pinnkit.base.names import Derivative, derivatives_among
-from pinnkit.train import series
-from pinnkit.train.passes import through_network
-from pinnkit.train.series import Orders
+from pinnkit.base.names import derivatives_among
+
+Orders = tuple[int, ...]  # of a derivative, along each axis
+
+# Fetching memory from the system would cost as much as the arithmetic here. glibc hands freed
+# arrays straight back, but once it has seen one large block freed, it keeps all smaller ones.
+LARGE_BLOCK = 30_000_000  # bytes; just under 32 MB, the most that it will learn to keep
+np.empty(LARGE_BLOCK, dtype=np.uint8)
 
 
-def by_taylor(
-    problem: Problem, network: Network, points: Array, names: set[str], precision: str = "float64"
-) -> Function:
-    """A function from the weights to the values that residuals name."""
-    return SharedPass(precision)(problem, network, points, names)
+class Taylor:
+    """Call it like `bayes_pinn.by_autograd`, for each set of points of one posterior.
 
-
-class SharedPass:
-    """Call it like `by_taylor`, for each set of points of one posterior.
-
-    A pass has a fixed cost, about that of 150 points. So when autograd takes a gradient, which
-    needs every set, they all go through the network together. Otherwise each goes alone.
+    A pass has a fixed cost, about that of 150 points. So when autograd takes a gradient, the sets
+    that need the same coefficients, such as the start and both walls, go through together.
     """
 
-    def __init__(self, precision: str) -> None:
+    def __init__(self, precision: str = "float64") -> None:
         self.precision = precision
-        self.sets: list[PointSet] = []
-        self.together: Stack | None = None
+        self.sets: dict[tuple, list[Array]] = {}  # the inputs' series, by their coefficients
         self.weights: Any = None  # those of the latest gradient, and the fields that they gave
-        self.fields: Any = None
+        self.fields: dict[tuple, Array] = {}
 
     def __call__(
         self, problem: Problem, network: Network, points: Array, names: set[str]
     ) -> Function:
         wanted = derivatives_among(problem, sorted(names))
-        orders = series.needed_for(derivative.orders for derivative in wanted.values())
-        own = PointSet(points, _series_of_inputs(network, points, orders, self.precision))
-        alone = Stack([own])
-        host = self._host_for(own)
-        coordinates = dict(zip(problem.domain, points.T, strict=True))
+        orders = tuple(sorted({b for _, a in wanted.values() for b in up_to(a)}))  # lowest first
+        products = [products_for(a, orders) for a in orders]
+        with warnings.catch_warnings(action="ignore"):  # autograd warns of a derivative that is 0.
+            inputs = [differentiate(network.inputs, a)(points) / factorials(a) for a in orders]
+        own = np.array(inputs, self.precision)
+        together = self.sets.setdefault(orders, [])
+        points_before = sum(series.shape[1] for series in together)
+        together.append(own)
+
+        def fields_and_offset(weights: Array) -> tuple[Array, int]:
+            # autograd wraps the weights in a new Box for each gradient. A Jacobian's have rows.
+            if not isinstance(weights, Box) or weights.ndim == 2:
+                return through_network(weights, Pass(network, products, own)), 0
+            if weights is not self.weights:
+                self.weights, self.fields = weights, {}
+            if orders not in self.fields:
+                one_pass = Pass(network, products, np.hstack(together))
+                self.fields[orders] = through_network(weights, one_pass)
+            return self.fields[orders], points_before
 
         def values(weights: Array) -> Values:
-            # autograd wraps the weights in a Box. For a Jacobian they have a row for each point.
-            if isinstance(weights, Box) and weights.ndim == 1:
-                stack, fields = self._pass_together(network, weights)
-                chosen = stack.last_points(host, len(points))
-            else:
-                stack, fields = alone, through_network(network, weights, alone.inputs, alone.plan)
-                chosen = range(len(points))
-            return coordinates | {name: stack.read(fields, chosen, wanted[name]) for name in wanted}
+            fields, offset = fields_and_offset(weights)
+            found = dict(zip(problem.domain, points.T, strict=True))
+            for name, (field, a) in wanted.items():
+                index = (orders.index(a), slice(offset, offset + len(points)), field)
+                found[name] = read(fields, index, factorials(a))
+            return found
 
         return values
 
-    def _host_for(self, new: "PointSet") -> "PointSet":
-        """The initial points may be the last collocation points too. They then go through once."""
-        for host in self.sets:
-            ends_with_them = np.array_equal(host.points[-len(new.points) :], new.points)
-            if ends_with_them and new.inputs.keys() <= host.inputs.keys():
-                return host
-        self.sets.append(new)
-        return new
 
-    def _pass_together(self, network: Network, weights: Array) -> tuple["Stack", Array]:
-        """Each gradient has a new Box. The first set that gets it makes the pass for all."""
-        if self.together is None:
-            self.together = Stack(self.sets)
-        if weights is not self.weights:
-            self.fields = None  # This frees the last pass's memory for the next.
-            self.fields = through_network(
-                network, weights, self.together.inputs, self.together.plan
-            )
-            self.weights = weights
-        return self.together, self.fields
+def up_to(a: Orders) -> Iterable[Orders]:
+    """Every b <= a, ending with a itself."""
+    return product(*(range(order + 1) for order in a))
 
 
-@dataclass(eq=False)
-class PointSet:
-    points: Array
-    inputs: dict[Orders, Array]  # the series of the network's inputs, as far as the set needs it
+def factorials(a: Orders) -> int:
+    return prod(map(factorial, a))
 
 
-def _series_of_inputs(
-    network: Network, points: Array, orders: list[Orders], precision: str
-) -> dict[Orders, Array]:
-    """The inputs do not depend on the weights, so autograd differentiates them, just once."""
-    with warnings.catch_warnings(action="ignore"):  # autograd warns of a derivative that is 0.
-        derivatives = {a: differentiate(network.inputs, a)(points) for a in orders}
-    return {a: (derivatives[a] / _factorial(a)).astype(precision) for a in orders}
+# ---- One activation ----
 
 
-def _factorial(orders: Orders) -> int:
-    return prod(factorial(order) for order in orders)
+class Product(NamedTuple):
+    """One term p[b] q[a - b] of coefficient a, in the product of two series p and q."""
+
+    left: int  # where b is among the coefficients
+    right: int  # where a - b is
+    share: float  # b / a, for the chain rule
 
 
-class Stack:
-    """Sets of points, end to end, as one series.
+def products_for(a: Orders, orders: tuple[Orders, ...]) -> list[Product]:
+    axis = int(np.argmax(a))
+    return [
+        Product(orders.index(b), orders.index(tuple(np.subtract(a, b))), b[axis] / max(a[axis], 1))
+        for b in up_to(a)
+    ]
 
-    Those that need most coefficients come first, so a coefficient can end with the last set that
-    needs it.
+
+def chain_rule(products: list[Product], z: Array, d: Array, out: Array) -> None:
+    """The formula above, for one coefficient. Its last term has b = a, and so a share of 1."""
+    np.multiply(z[products[-1].left], d[0], out=out)
+    for left, right, share in products[:-1]:
+        if share:
+            out += share * z[left] * d[right]
+
+
+@np.errstate(over="ignore")  # An infinity gives the right answer, 1.
+def tanh_of(z: Array, products: list[list[Product]]) -> tuple[Array, Array]:
+    """The series y and d. Up to first order y[a] needs only z[a], and so takes its place."""
+    first_order = max(map(len, products)) <= 2
+    y = z if first_order else np.empty_like(z)
+    d = np.empty_like(z)
+    value = np.add(z[0], z[0], out=y[0])  # 1 - 2 / (exp(2z) + 1) takes half the time of np.tanh.
+    np.exp(value, out=value)
+    value += 1
+    np.divide(2, value, out=value)
+    np.subtract(1, value, out=value)
+    np.subtract(1, value**2, out=d[0])
+    for a in range(1, len(z)):
+        chain_rule(products[a], z, d, out=y[a])
+        np.multiply(y[0], y[a], out=d[a])
+        d[a] *= -2  # That is the first and the last term of -y².
+        for left, right, _ in products[a][1:-1]:
+            d[a] -= y[left] * y[right]
+    return y, d
+
+
+def sin_of(z: Array, products: list[list[Product]]) -> tuple[Array, Array]:
+    """The series y and d."""
+    y = np.empty_like(z)
+    d = np.empty_like(z)
+    np.sin(z[0], out=y[0])
+    np.cos(z[0], out=d[0])
+    for a in range(1, len(z)):
+        chain_rule(products[a], z, d, out=y[a])
+        chain_rule(products[a], z, y, out=d[a])
+        d[a] *= -1
+    return y, d
+
+
+def back_through(gradient: Array, d: Array, products: list[list[Product]]) -> None:
+    """Turn the gradient of some number in y into its gradient in z, in place.
+
+    A change dz changes y by the product of the series d and dz. So z[b] acts on each y[a] with
+    a >= b, by the factor d[a - b], and
+
+        gradient in z[b] = sum over a >= b of (gradient in y[a]) d[a - b].
     """
+    for a, terms in enumerate(products):
+        # Coefficient a hands its share down to the lower ones, before it is changed itself.
+        for left, right, _ in terms[:-1]:
+            gradient[left] += gradient[a] * d[right]
+        gradient[a] *= d[0]
 
-    def __init__(self, sets: list[PointSet]) -> None:
-        sets = sorted(sets, key=lambda each: len(each.inputs), reverse=True)
-        orders = series.needed_for(a for each in sets for a in each.inputs)
-        self.ends: dict[PointSet, int] = {}
-        kept = dict.fromkeys(orders, 0)
-        end = 0
-        for each in sets:
-            end += len(each.points)
-            self.ends[each] = end
-            kept |= dict.fromkeys(each.inputs, end)
-        self.plan = series.plan_for(kept)
 
-        values = sets[0].inputs[orders[0]]
-        self.inputs = np.zeros((sum(kept.values()), values.shape[1]), values.dtype)
-        for each in sets:
-            chosen = self.last_points(each, len(each.points))
-            for a, coefficient in each.inputs.items():
-                self.inputs[self._rows(chosen, a)] = coefficient
+# ---- The whole network, and the way back for the weights' gradient ----
 
-    def last_points(self, of: PointSet, count: int) -> range:
-        """Where the last points of a set lie in the stack."""
-        return range(self.ends[of] - count, self.ends[of])
 
-    def _rows(self, points: range, orders: Orders) -> slice:
-        block = self.plan.blocks[self.plan.orders.index(orders)]
-        return slice(block.start + points.start, block.start + points.stop)
+class Pass:
+    """One pass forward, which remembers what backpropagation will need."""
 
-    def read(self, fields: Array, points: range, derivative: Derivative) -> Array:
-        """A derivative is a coefficient of the fields' series, times a factorial."""
-        index = (self._rows(points, derivative.orders), derivative.field)
-        return _part(fields, index, _factorial(derivative.orders))
+    def __init__(self, network: Network, products: list[list[Product]], inputs: Array) -> None:
+        self.network = network
+        self.products = products
+        self.precision = inputs.dtype
+        self.signals = [inputs]  # the series that goes into each layer
+        self.slopes: list[Array] = []  # the series d of each activation
+
+    def forward(self, weights: Array) -> Array:
+        self.shape_of_weights = weights.shape
+        if weights.ndim == 2:  # For a Jacobian each point has its own copy, but they are all equal.
+            weights = weights[0]
+        self.layers = self.network.layers(weights.astype(self.precision))
+        for i, (matrix, bias) in enumerate(self.layers):
+            z = times(self.signals[i], matrix)
+            z[0] += bias  # A constant has no derivatives.
+            if i < len(self.layers) - 1:
+                activation = sin_of if self.network.sine and i == 0 else tanh_of
+                y, d = activation(z, self.products)
+                self.signals.append(y)
+                self.slopes.append(d)
+        return z.astype(float)
+
+    def backward(self, in_fields: Array) -> Array:
+        """From a number's gradient in what `forward` returned, to its gradient in the weights."""
+        gradient = np.empty(self.shape_of_weights)
+        gradient[..., self.network.size :] = 0  # The network does not depend on any unknowns.
+        in_layers = self.network.layers(gradient)  # Filling these fills `gradient`.
+        in_z = in_fields.astype(self.precision)
+        for i in reversed(range(len(self.layers))):
+            fill_layer(*in_layers[i], self.signals[i], in_z)
+            if i > 0:
+                matrix, _ = self.layers[i]
+                in_z = times(in_z, matrix.T.copy())  # A copy lies in order, which BLAS prefers.
+                back_through(in_z, self.slopes[i - 1], self.products)
+        return gradient
+
+
+def as_rows(series: Array) -> Array:
+    """A row for each coefficient at each point, so that BLAS can take them all at once."""
+    return series.reshape(-1, series.shape[-1])
+
+
+def times(series: Array, matrix: Array) -> Array:
+    return as_rows(series).dot(matrix).reshape(*series.shape[:2], -1)
+
+
+def fill_layer(in_matrix: Array, in_bias: Array, signal: Array, in_z: Array) -> None:
+    """The gradient in a layer's matrix is signal' in_z, and in its bias in_z's first coefficient.
+
+    Both are summed over the points, unless each point has its own copy of the weights.
+    """
+    if in_bias.ndim == 2:  # For each point: (input, coefficient) times (coefficient, unit).
+        np.matmul(signal.transpose(1, 2, 0), in_z.transpose(1, 0, 2), out=in_matrix)
+        in_bias[:] = in_z[0]
+    else:
+        in_matrix[:] = as_rows(signal).T.dot(as_rows(in_z))
+        in_bias[:] = np.ones(in_z.shape[1], in_z.dtype).dot(in_z[0])  # quicker than a sum
+
+
+@primitive  # autograd does not look inside a *primitive*, and is told the way back by `defvjp`.
+def through_network(weights: Array, one_pass: Pass) -> Array:
+    return one_pass.forward(weights)
+
+
+defvjp(through_network, lambda _fields, _weights, one_pass: one_pass.backward)
 
 
 @primitive
-def _part(matrix: Array, index: tuple, factor: int) -> Array:
-    """As one operation, since autograd's own way back from an index is slow."""
-    return factor * matrix[index]
+def read(fields: Array, index: tuple, factor: int) -> Array:
+    """A derivative is a coefficient times a factorial. Indexing by autograd is slow."""
+    return factor * fields[index]
 
 
-def _back_from_part(_result: Array, matrix: Array, index: tuple, factor: int) -> Function:
-    def in_matrix(in_part: Array) -> Array:
-        gradient = np.zeros(matrix.shape)
-        gradient[index] = factor * in_part
+def back_from_read(_result: Array, fields: Array, index: tuple, factor: int) -> Function:
+    def in_fields(in_result: Array) -> Array:
+        gradient = np.zeros(fields.shape)
+        gradient[index] = factor * in_result
         return gradient
 
-    return in_matrix
+    return in_fields
 
 
-defvjp(_part, _back_from_part)
+defvjp(read, back_from_read)

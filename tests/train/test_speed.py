@@ -6,7 +6,6 @@ from autograd import grad, jacobian
 from conftest import half_labelled
 
 import bayes_pinn
-import hmc
 import pdes
 from pinnkit.train import speed
 
@@ -27,11 +26,3 @@ def test_the_quick_posterior_is_the_lessons_even_in_batches(monkeypatch):
     assert grad(quick.log_density)(weights) == pytest.approx(grad(lesson.log_density)(weights))
     for posterior in (lesson, quick):
         assert posterior.jacobian(weights) == pytest.approx(jacobian(posterior.residuals)(weights))
-
-
-def test_the_quick_hamiltonian_inverts_its_mass():
-    root = np.random.default_rng(0).normal(size=(5, 5))
-    mass = root @ root.T + np.eye(5)
-    quick = speed.QuickHamiltonian(np.sum, mass)
-    assert quick.inverse @ mass == pytest.approx(np.eye(5), abs=1e-12)
-    assert np.array_equal(quick.root, hmc.Hamiltonian(np.sum, mass).root)
