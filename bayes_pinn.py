@@ -33,8 +33,19 @@ from numpy.random import Generator
 from scipy import linalg
 
 import hmc
-from pdes import OPPOSITE, SIDES, Array, Condition, Function, Problem, Values, conditions_at
-from pinnkit.base.starts import initial_values
+from pdes import (
+    OPPOSITE,
+    SIDES,
+    Array,
+    Condition,
+    Function,
+    Problem,
+    Values,
+    conditions_at,
+    corners_of,
+    initial_values,
+    names_in,
+)
 
 __all__ = [
     "Network", "Posterior", "Region", "Sigmas", "fit", "mass_matrix", "network_for",
@@ -117,7 +128,7 @@ def linear(signal: Array, matrix: Array, bias: Array) -> Array:
 
 def network_for(problem: Problem, layers: int = 3, width: int = 12) -> Network:
     """A network whose inputs are the coordinates, each scaled to run from -1 to 1."""
-    low, high = np.transpose(list(problem.domain.values()))
+    low, high = corners_of(problem)
     sizes = (len(problem.domain), *[width] * layers, len(problem.fields))
     return Network(sizes, inputs=lambda points: (2 * points - low - high) / (high - low))
 
@@ -226,7 +237,7 @@ def scatter(
         unit[low_side] = on_a_face(boundary, axes, axis, 0)
         unit[high_side] = on_a_face(boundary, axes, axis, 1)
 
-    low, high = np.transpose(list(problem.domain.values()))
+    low, high = corners_of(problem)
     points = {place: low + (high - low) * unit[place] for place in unit}
     return Region(
         points=points,
@@ -398,7 +409,7 @@ def term_of(
     """
     conditions = [condition for condition, _ in demands]
     sigma = np.array([sigma for _, sigma in demands])
-    names = {name for condition in conditions for name in condition.needs}
+    names = names_in(conditions)
     values_on = [derivatives(problem, network, points, names) for points in sides]
 
     def residuals(weights: Array) -> list[Array]:

@@ -25,11 +25,10 @@ from scipy.spatial import KDTree
 import bayes_pinn
 import hmc
 from bayes_pinn import Network, Region, predictions
-from pdes import Array, Function, Problem
+from pdes import Array, Function, Problem, column_of, points_at
 from pinnkit import cli
-from pinnkit.base.queries import column_of, points_at
+from pinnkit.check.functions import checked_state
 from pinnkit.judge.verdict import judge
-from pinnkit.prepare.checks import checked_state
 from pinnkit.run.beginning import begin
 from pinnkit.run.journal import Journal
 from pinnkit.run.last_run import cut_short, last_run

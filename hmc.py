@@ -21,6 +21,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,16 +30,12 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 from scipy import linalg
 
-try:  # Checks on arguments, a second sampler and worker processes are no part of the lesson.
-    from pinnkit.base import nuts, processes, sampler_checks
-
-    ALONE = False
-except ModuleNotFoundError:
-    ALONE = True
-
 __all__ = ["DualAveraging", "Hamiltonian", "Run", "ess", "leapfrog", "rhat", "sample"]
 
 Array = NDArray[Any]
+
+# The optional kit adds checks on arguments, a second sampler and worker processes.
+HAS_KIT = find_spec("pinnkit") is not None
 
 
 # ---- One trajectory ----
@@ -318,10 +315,12 @@ def sample(
     jitter     each trajectory's step size varies at random by up to this share
     jobs       how many processes share the chains
     """
-    if not ALONE:
-        sampler_checks.check_counts(sampler, draws, warmup, chains, steps, doublings)
-        sampler_checks.check_tuning(target, step_size, jitter)
-        sampler_checks.check_start(log_density, start, chains, mass)
+    if HAS_KIT:
+        from pinnkit.check.arguments import check_start, check_tuning
+
+        counts = dict(draws=draws, warmup=warmup, chains=chains, steps=steps, doublings=doublings)
+        check_tuning(sampler, target, step_size, jitter, **counts)
+        check_start(log_density, start, chains, mass)
     elif sampler != "hmc" or jobs != 1:
         raise ValueError("without pinnkit/ beside it, hmc.py needs sampler='hmc' and jobs=1")
 
@@ -344,7 +343,9 @@ def sample(
     if jobs == 1:
         runs = [task() for task in tasks]
     else:
-        runs = processes.Workers(jobs).run(tasks, sampler_checks.witness(log_density, starts[0]))
+        from pinnkit.pool import Pool
+
+        runs = Pool(jobs).run(tasks, log_density, starts[0])
     run = Run.of(runs)
     warn_of_trouble(run)
     return run
@@ -353,7 +354,9 @@ def sample(
 def transition_for(sampler: str, steps: int, doublings: int) -> Callable[..., Any]:
     """NUTS, the No-U-Turn sampler, chooses each trajectory's length. It is further reading."""
     if sampler == "nuts":
-        return partial(nuts.step, leapfrog=leapfrog, doublings=doublings, divergence=DIVERGENCE)
+        from pinnkit import nuts
+
+        return partial(nuts.step, doublings=doublings)
     return partial(hmc_step, steps=steps)
 
 

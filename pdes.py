@@ -10,32 +10,41 @@ conducts heat, and is held cold at both ends, is
 Initial and boundary conditions are residuals too. So a problem is a list of conditions, each of
 which holds in some place. Numbers such as "equation (1)" are the paper's; the README cites it.
 
-What is imported from pinnkit.base reads and checks a user's input, and you need not open it.
 After this file, read bayes_pinn.py.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import Any
+from importlib import import_module
+from importlib.util import find_spec
+from inspect import signature
+from numbers import Real
+from typing import Any, NamedTuple
 
 import autograd.numpy as np
+from numpy.typing import NDArray
 
-from pinnkit.base import references
-from pinnkit.base.measurements import Measurements
-from pinnkit.base.names import SIDES, Array, Derivative, Function, Values, derivative_named
-from pinnkit.base.number_checks import check_finite, check_positive, check_whole_waves
-from pinnkit.base.problem_checks import check_problem, is_a_distribution
-from pinnkit.base.residuals import joins_of, listed, needs_of, residuals_of
-from pinnkit.base.starts import starts_of
+__all__ = ["Problem", "convection", "diffusion", "reaction", "reaction_diffusion"]
 
-__all__ = [
-    "Measurements", "Problem", "allen_cahn", "burgers", "convection", "diffusion", "heat_2d",
-    "lorenz", "oscillator", "reaction", "reaction_diffusion", "schroedinger",
-]  # fmt: skip
+Array = NDArray[Any]
+Function = Callable[..., Any]
+Values = Mapping[str, Any]  # coordinates, fields and their derivatives, by name
 
-# SIDES names the two ends of each space axis: left and right for x, bottom and top for y.
+SIDES = {"x": ("left", "right"), "y": ("bottom", "top")}  # the two ends of each space axis
 OPPOSITE = dict(SIDES.values())  # from left to right, and from bottom to top
+HIGHEST_IN_SPACE = 4  # the order of a derivative; a beam has u_xxxx
+
+
+# ---- A problem ----
+
+
+class Derivative(NamedTuple):
+    """A field, or one of its derivatives."""
+
+    field: int  # its place among the problem's fields
+    orders: tuple[int, ...]  # along each axis, with time last
 
 
 @dataclass(frozen=True)
@@ -49,7 +58,8 @@ class Condition:
     periodic: bool = False  # If so, it should not be zero, but equal on the opposite side.
 
     def __call__(self, values: Values) -> Array:
-        return self.function(**{name: values[name] for name in self.needs})
+        """The function gets copies, or one that says x -= 1 would move the points themselves."""
+        return self.function(**{name: copy(values[name]) for name in self.needs})
 
 
 @dataclass(frozen=True)
@@ -78,12 +88,15 @@ class Problem:
     periodic: Sequence[str] = ()
     # Coefficients to be found, each with its *prior*: what is believed of it beforehand.
     unknowns: Mapping[str, Any] = field(default_factory=dict)
-    measurements: Measurements | Sequence[Measurements] | None = None  # to find the unknowns from
+    measurements: Any = None  # one `Measurements` or several, to find the unknowns from
     exact: Any = None  # u(x, t), to measure the error; the solver never sees it
     name: str = "problem"
 
     def __post_init__(self) -> None:
-        check_problem(self)
+        for names in ("fields", "periodic"):  # A single name stands for a list of one.
+            object.__setattr__(self, names, tuple(listed(getattr(self, names) or ())))
+        if HAS_KIT:
+            from_kit("check.problem", "check_problem")(self)
 
     @property
     def domain(self) -> dict[str, tuple[float, float]]:
@@ -94,33 +107,49 @@ class Problem:
     @cached_property
     def conditions(self) -> list[Condition]:
         """The whole problem as one list: equations, initial conditions, walls, periodic joins."""
-        conditions = []
-        for name, needs, function in residuals_of(self, "residual"):
-            conditions.append(Condition(name, "interior", needs, function))
-        for name, needs, function in starts_of(self):  # Each is u minus its initial value.
-            conditions.append(Condition(name, "initial", needs, function))
+        equations = residuals_of(self, "residual", "interior")
+        conditions = equations + starts_of(self)
         for side in ("left", "right", "bottom", "top"):
-            for name, needs, function in residuals_of(self, side):
-                conditions.append(Condition(name, side, needs, function))
-        for side in ("left", "bottom"):
-            for name, needs, function in joins_of(self, side):
-                conditions.append(Condition(name, side, needs, function, periodic=True))
+            conditions += residuals_of(self, side, side)
+        for axis in space_axes(self):
+            if self.periodic and not has_walls(self, axis):
+                conditions += joins_of(self, axis, equations)
         return conditions
 
     def derivative(self, name: str) -> Derivative | None:
         """What a name means. In x and t, "u_xx" is field 0 with orders (2, 0), and "x" is None."""
-        return derivative_named(self, name)
+        field, _, letters = name.rpartition("_")
+        if field in self.fields and letters and set(letters) <= set(self.domain):
+            orders = tuple(letters.count(axis) for axis in self.domain)
+            return Derivative(self.fields.index(field), orders)
+        if name in self.fields:
+            return Derivative(self.fields.index(name), (0,) * len(self.domain))
+        return None
 
     def needs(self, function: Function, role: str = "residual") -> tuple[str, ...]:
-        """The names of the values that a residual asks for."""
-        return needs_of(self, function, role)
+        """The names of the values that a residual asks for. Any other name must have a default."""
+        needs = []
+        for name, parameter in signature(function).parameters.items():
+            if self.derivative(name) or name in self.domain or name in self.unknowns:
+                needs.append(name)
+            elif parameter.default is parameter.empty:
+                u = self.fields[0]
+                examples = ", ".join(f"{u}_{axis}, {u}_{axis}{axis}" for axis in self.domain)
+                raise ValueError(
+                    f"{role} asks for {name!r}, which is not available: use the axes "
+                    f"({', '.join(self.domain)}), the fields ({', '.join(self.fields)}) or "
+                    f"derivatives such as {examples}, or declare it in fields or unknowns. Space "
+                    "can be an interval x or a rectangle x, y: there is no third axis and no "
+                    "other shape"
+                )
+        return tuple(needs)
 
     def walls(self, side: str) -> list[Function]:
         """The residuals on one side, always as a list."""
         return listed(getattr(self, side))
 
     @property
-    def readings(self) -> list[Measurements]:
+    def readings(self) -> list[Any]:
         """The measurements, always as a list."""
         return listed(self.measurements)
 
@@ -128,13 +157,178 @@ class Problem:
     def prior_means(self) -> dict[str, float]:
         """The mean of each unknown's prior, which is a SciPy distribution or a pair (mean, sd)."""
         return {
-            name: prior.mean() if is_a_distribution(prior) else prior[0]
+            name: prior.mean() if hasattr(prior, "median") else prior[0]
             for name, prior in self.unknowns.items()
         }
 
 
+def listed(given: Any) -> list[Any]:
+    """None, one thing or several, as a list."""
+    if given is None:
+        return []
+    return list(given) if isinstance(given, list | tuple) else [given]
+
+
+# ---- Each part of it as a condition ----
+
+
+def residuals_of(problem: Problem, role: str, place: str) -> list[Condition]:
+    """The functions in one of a problem's arguments: "residual", or a side such as "left"."""
+    functions = listed(getattr(problem, role))
+    conditions = []
+    for i, function in enumerate(functions):
+        name = role if len(functions) == 1 else f"{role}[{i}]"
+        conditions.append(Condition(name, place, problem.needs(function, name), function))
+    return conditions
+
+
+def starts_of(problem: Problem) -> list[Condition]:
+    """One for each initial value, which sets u, and for each initial rate, which sets u_t."""
+    conditions = []
+    for role, suffix in (("initial", ""), ("initial_rate", "_t")):
+        given = getattr(problem, role)
+        by_field = given if isinstance(given, Mapping) else {problem.fields[0]: given}
+        for u in problem.fields:
+            if by_field.get(u) is not None:
+                name = role if len(problem.fields) == 1 else f"{role} {u}"
+                conditions.append(start_of(problem, name, u + suffix, by_field[u]))
+    return conditions
+
+
+def start_of(problem: Problem, name: str, target: str, given: Any) -> Condition:
+    """The residual is the `target`, such as u, minus what is given for it."""
+    if isinstance(given, list | tuple):
+        given = from_kit("check.data", "curve_through")(name, given, problem.domain)
+    function = given if callable(given) else lambda: given
+    in_order, by_name = arguments_of(problem, name, function)
+
+    def residual(**values: Array) -> Array:
+        named = {argument: values[argument] for argument in by_name}
+        return values[target] - function(*[values[axis] for axis in in_order], **named)
+
+    return Condition(name, "initial", (*in_order, *by_name, target), residual)
+
+
+def arguments_of(problem: Problem, name: str, start: Function) -> tuple[list[str], list[str]]:
+    """What an initial function is given in order, and what it is given by name.
+
+    Unknowns go by name. So do the axes of a rectangle if it names them, as in lambda y, x. Any
+    other arguments are taken to be the axes, in order.
+    """
+    space = space_axes(problem)
+    try:
+        parameters = signature(start).parameters
+    except ValueError:  # A built-in function, such as np.sin, may have no signature.
+        return space, []
+    unknowns = [argument for argument in parameters if argument in problem.unknowns]
+    others = [p for p in parameters.values() if p.name not in unknowns]
+    positional = [p for p in others if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    required = [p.name for p in positional if p.default is p.empty]
+    names_its_axes = len(space) > 1 and required and set(required) <= set(space)
+    if names_its_axes or not others:
+        return [], unknowns + required
+    if len(required) in (0, len(space)):
+        return space, unknowns
+    takes = f"{', '.join(space)} and then" if space else "only"
+    raise ValueError(f"{name} takes {takes} any unknowns, not {', '.join(parameters)}")
+
+
+def joins_of(problem: Problem, axis: str, equations: list[Condition]) -> list[Condition]:
+    """Around a ring, an equation of order n joins the orders 0 to n - 1, listed or not.
+
+    The function of a join is just that value, which must be the same on the opposite side.
+    """
+
+    def the_value(**values: Array) -> Array:
+        (value,) = values.values()
+        return value
+
+    side, _ = SIDES[axis]
+    highest = highest_orders(problem, equations)[:, space_axes(problem).index(axis)]
+    joins = []
+    for u, equations_order in zip(problem.fields, highest, strict=True):
+        for order in range(HIGHEST_IN_SPACE + 1):
+            name = f"{u}_{axis * order}" if order else u
+            if order < equations_order or name in problem.periodic:
+                joins.append(Condition(f"periodic {name}", side, (name,), the_value, periodic=True))
+    return joins
+
+
+# ---- What the other files ask of a problem ----
+
+
+def space_axes(problem: Problem) -> list[str]:
+    return list(problem.domain)[:-1]
+
+
+def has_walls(problem: Problem, axis: str) -> bool:
+    return any(map(problem.walls, SIDES[axis]))
+
+
+def corners_of(problem: Problem) -> Array:
+    """The lowest point of the domain and the highest, as two rows."""
+    return np.transpose(list(problem.domain.values()))
+
+
 def conditions_at(problem: Problem, place: str) -> list[Condition]:
     return [condition for condition in problem.conditions if condition.place == place]
+
+
+def names_in(conditions: Iterable[Condition]) -> set[str]:
+    """Every name that some of these conditions need."""
+    return {name for condition in conditions for name in condition.needs}
+
+
+def derivatives_among(problem: Problem, names: Iterable[str]) -> dict[str, Derivative]:
+    """The meaning of each name that is a field or a derivative."""
+    return {name: meaning for name in names if (meaning := problem.derivative(name))}
+
+
+def highest_orders(problem: Problem, conditions: Iterable[Condition]) -> Array:
+    """The highest derivative that these conditions take, shaped (field, axis)."""
+    highest = np.zeros((len(problem.fields), len(problem.domain)), int)
+    for i, orders in derivatives_among(problem, names_in(conditions)).values():
+        highest[i] = np.maximum(highest[i], orders)
+    return highest
+
+
+def value_set_by(start: Condition) -> str:
+    """The name of what an initial condition sets, such as u or u_t."""
+    return start.needs[-1]
+
+
+def initial_values(
+    problem: Problem, points: Array, suffix: str = "", unknowns: Values | None = None
+) -> Array:
+    """The fields at the start, or with suffix "_t" their rates. One that has none gets NaN."""
+    given = dict(zip(problem.domain, points.T, strict=True)) | dict(unknowns or {})
+    starts = {value_set_by(start): start for start in conditions_at(problem, "initial")}
+    found = np.full((len(points), len(problem.fields)), np.nan)
+    for i, u in enumerate(problem.fields):
+        if start := starts.get(u + suffix):
+            # Its residual is u minus the value, so with u = 0 it is minus the value.
+            zeros = dict.fromkeys(start.needs, np.zeros(len(points)))
+            found[:, i] = -start(zeros | given)
+    return found
+
+
+def points_at(axes: Sequence[str], **given: Any) -> tuple[Array, tuple[int, ...]]:
+    """Coordinates that broadcast, such as x=grid and t=0.5, as points, and their common shape."""
+    if {axis for axis in given if given[axis] is not None} != set(axes):
+        raise ValueError(f"call it with this problem's axes: predict({'=..., '.join(axes)}=...)")
+    if HAS_KIT:
+        from_kit("check.data", "refuse_dates")("t", given["t"])
+    columns = np.broadcast_arrays(*(np.asarray(given[axis], dtype=float) for axis in axes))
+    return np.column_stack([column.ravel() for column in columns]), columns[0].shape
+
+
+def column_of(field: str | None, fields: Sequence[str]) -> int:
+    """Which field is meant. If there is only one, it need not be named."""
+    if field is None and len(fields) == 1:
+        return 0
+    if field not in fields:
+        raise ValueError(f"field= must be one of {', '.join(fields)}, not {field!r}")
+    return fields.index(field)
 
 
 # ---- The paper's four systems ----
@@ -167,7 +361,9 @@ def reaction(rho: float = 5) -> Problem:
 
 def diffusion(d: float = 5) -> Problem:
     """Equation (9b): d waves that fade."""
-    check_whole_waves(d)
+    check_finite(d=d)
+    if d == 0 or d != round(d):
+        raise ValueError(f"d must be a whole number other than 0, for a periodic sin(dx), not {d}")
     return Problem(
         residual=lambda u_t, u_xx: u_t - u_xx / d**2,
         initial=lambda x: np.sin(d * x),
@@ -181,15 +377,16 @@ def diffusion(d: float = 5) -> Problem:
 
 def reaction_diffusion(d: float = 2, rho: float = 5) -> Problem:
     """Equation (9c), Fisher's: the bump grows and spreads. A classical solver gives its answer."""
-    check_positive(d=d)
-    check_finite(rho=rho)
+    check_finite(d=d, rho=rho)
+    if d <= 0:
+        raise ValueError(f"d must be positive, not {d}")
     return Problem(
         residual=lambda u, u_t, u_xx: u_t - d * u_xx - rho * u * (1 - u),
         initial=bump,
         x=CIRCLE,
         t=(0, 1),
         periodic=("u", "u_x"),
-        exact=references.Spectral(bump, CIRCLE, d, react=lambda u, dt: logistic(u, rho * dt)),
+        exact=Spectral(bump, CIRCLE, d, react=lambda u, dt: logistic(u, rho * dt)),
         name=f"reaction-diffusion(d={d:g}, rho={rho:g})",
     )
 
@@ -208,131 +405,88 @@ def convection(beta: float = 30) -> Problem:
     )
 
 
-# ---- Three that are harder, as posed by Raissi, Perdikaris and Karniadakis (2019) ----
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and bool(np.isfinite(float(value)))
 
 
-def allen_cahn() -> Problem:
-    """Two phases, u = -1 and u = 1, separate and leave thin layers between them."""
-    diffusivity = 1e-4
-    rate = 5
-
-    def initial(x: Array) -> Array:
-        return x**2 * np.cos(np.pi * x)
-
-    return Problem(
-        residual=lambda u, u_t, u_xx: u_t - diffusivity * u_xx - rate * u * (1 - u * u),
-        initial=initial,
-        x=(-1, 1),
-        t=(0, 1),
-        periodic=("u", "u_x"),
-        exact=references.allen_cahn(initial, (-1, 1), diffusivity, rate),
-        name="allen-cahn",
-    )
+def check_finite(**numbers: Any) -> None:
+    for name, value in numbers.items():
+        if not is_number(value):
+            raise ValueError(f"{name} must be a finite number, not {value!r}")
 
 
-def burgers() -> Problem:
-    """Walls. Between two that hold u at 0, a sine wave steepens into a shock."""
-    viscosity = 0.01 / np.pi
-    return Problem(
-        residual=lambda u, u_t, u_x, u_xx: u_t + u * u_x - viscosity * u_xx,
-        initial=lambda x: -np.sin(np.pi * x),
-        x=(-1, 1),
-        t=(0, 1),
-        left=lambda u: u,
-        right=lambda u: u,
-        exact=lambda x, t: references.burgers(x, t, viscosity),
-        name="burgers",
-    )
+# ---- A classical solver, only to measure the error. You may skip it ----
+
+# With these, reaction-diffusion meets two independent solvers to 2e-6.
+TIME_STEPS = 8000
+STEPS_A_ROW = 40  # of the table that is interpolated
+SPLINE_DEGREE = 5
+MODES = 512
 
 
-def schroedinger() -> Problem:
-    """Two fields. By i h_t + h_xx / 2 + |h|² h = 0, a pulse h = u + iv narrows and widens again."""
+@dataclass(frozen=True)
+class Spectral:
+    """u(x, t) for u_t = diffusivity u_xx + f(u), periodic in x. It is computed on first use.
 
-    def initial(x: Array) -> Array:
-        return 2 / np.cosh(x)
+    `react(u, dt)` solves u_t = f(u) exactly, and Fourier modes solve the diffusion exactly.
+    Strang splitting takes them in turns, with an error of second order in dt.
+    """
 
-    return Problem(
-        fields=("u", "v"),
-        residual=[
-            lambda u, v, u_t, v_xx: u_t + v_xx / 2 + (u**2 + v**2) * v,
-            lambda u, v, v_t, u_xx: v_t - u_xx / 2 - (u**2 + v**2) * u,
-        ],
-        initial={"u": initial, "v": 0},
-        x=(-5, 5),
-        t=(0, np.pi / 2),
-        periodic=("u", "v", "u_x", "v_x"),
-        exact=references.schroedinger(initial, (-5, 5), until=np.pi / 2),
-        name="schroedinger",
-    )
+    initial: Function
+    x: tuple[float, float]
+    diffusivity: complex
+    react: Function
+    modes: int = MODES
+    until: float = 1.0
+    part: Function = np.real  # of a complex solution
 
+    def __call__(self, x: Array, t: Array) -> Array:
+        return self.spline.ev(x, t)
 
-# ---- Other shapes of domain ----
+    @cached_property
+    def spline(self) -> Any:
+        from scipy.interpolate import RectBivariateSpline  # slow to import
 
+        x = np.linspace(*self.x, self.modes + 1)
+        # The steps are short at first, while sharp features fade.
+        times = self.until * np.linspace(0, 1, TIME_STEPS + 1) ** 2
+        table = self.part(self.march(x, times)).T
+        table = np.vstack([table, table[:1]])  # The last x is the first again.
+        return RectBivariateSpline(
+            x, times[::STEPS_A_ROW], table, kx=SPLINE_DEGREE, ky=SPLINE_DEGREE
+        )
 
-def oscillator() -> Problem:
-    """No space. A weight on a spring is let go, and swings eight times as friction slows it."""
-    decay = 0.05
-    frequency = np.sqrt(1 - decay**2)
-
-    def exact(t: Array) -> Array:
-        wave = np.cos(frequency * t) + decay / frequency * np.sin(frequency * t)
-        return np.exp(-decay * t) * wave
-
-    return Problem(
-        residual=lambda u, u_t, u_tt: u_tt + 2 * decay * u_t + u,
-        initial=1,
-        initial_rate=0,
-        t=(0, 50),
-        exact=exact,
-        name="oscillator",
-    )
-
-
-def lorenz() -> Problem:
-    """No space, and three fields: Lorenz's convection rolls, heated too gently for chaos."""
-    sigma = 10
-    rho = 15  # the heating; Lorenz's own 28 gives chaos
-    beta = 8 / 3
-    start = {"a": -8, "b": 7, "c": 27}
-
-    def rates(a: Array, b: Array, c: Array) -> list[Array]:
-        """The same equations, in the form that the classical reference solver takes."""
-        return [sigma * (b - a), a * (rho - c) - b, a * b - beta * c]
-
-    return Problem(
-        fields=("a", "b", "c"),
-        residual=[
-            lambda a, b, a_t: a_t - sigma * (b - a),
-            lambda a, b, c, b_t: b_t - a * (rho - c) + b,
-            lambda a, b, c, c_t: c_t - a * b + beta * c,
-        ],
-        initial=start,
-        t=(0, 3),
-        exact=references.runge_kutta(rates, start, t=(0, 3)),
-        name="lorenz",
-    )
+    def march(self, x: Array, times: Array) -> Array:
+        wavenumber = 2 * np.pi * np.fft.fftfreq(self.modes, x[1] - x[0])
+        u = self.initial(x[:-1])
+        rows = [u]
+        for step, dt in enumerate(np.diff(times), start=1):
+            u = self.react(u, dt / 2)
+            spectrum = np.fft.fft(u) * np.exp(-self.diffusivity * wavenumber**2 * dt)
+            u = np.real_if_close(np.fft.ifft(spectrum))
+            u = self.react(u, dt / 2)
+            if step % STEPS_A_ROW == 0:
+                rows.append(u)
+        return np.array(rows)
 
 
-def heat_2d() -> Problem:
-    """A rectangle: a plate with cold edges. The finer of its two patterns fades first."""
+# ---- The door to pinnkit/, the optional kit. It checks a user's input, and holds these names ----
 
-    def pattern(m: int, x: Array, y: Array, t: Any) -> Array:
-        shape = np.sin(m * np.pi * x) * np.sin(np.pi * y)
-        return shape * np.exp(-(m**2 + 1) * np.pi**2 * t / 20)
+HAS_KIT = find_spec("pinnkit") is not None
+MORE_SYSTEMS = ("allen_cahn", "burgers", "oscillator", "lorenz", "schroedinger", "heat_2d")
+IN_THE_KIT = {"Measurements": "check.data", **dict.fromkeys(MORE_SYSTEMS, "systems")}
+if HAS_KIT:
+    __all__ += list(IN_THE_KIT)
 
-    def exact(x: Array, y: Array, t: Any) -> Array:
-        return pattern(1, x, y, t) + pattern(2, x, y, t) / 2
 
-    return Problem(
-        residual=lambda u_t, u_xx, u_yy: u_t - (u_xx + u_yy) / 20,
-        initial=lambda x, y: exact(x, y, 0),
-        x=(0, 1),
-        y=(0, 1),
-        t=(0, 1),
-        left=lambda u: u,
-        right=lambda u: u,
-        bottom=lambda u: u,
-        top=lambda u: u,
-        exact=exact,
-        name="heat-2d",
-    )
+def from_kit(module: str, name: str) -> Any:
+    if not HAS_KIT:
+        raise ImportError(f"{name} lives in the kit, which is absent: put pinnkit/ beside pdes.py")
+    return getattr(import_module(f"pinnkit.{module}"), name)
+
+
+def __getattr__(name: str) -> Any:
+    """Python calls this for a name that the file lacks, as in `pdes.burgers`."""
+    if name not in IN_THE_KIT:
+        raise AttributeError(f"module 'pdes' has no attribute {name!r}")
+    return from_kit(IN_THE_KIT[name], name)

@@ -22,8 +22,8 @@ import bplpinn
 import pdes
 from bayes_pinn import Region
 from experiments.common import print_table, short
+from pdes import corners_of
 from pinnkit.prepare import setup
-from pinnkit.prepare.measures import corners_of
 from pinnkit.presets import settings_for
 from pinnkit.train.baselines import Adam
 from pinnkit.train.loop import advance

@@ -14,7 +14,7 @@ from joblib import Parallel, delayed, parallel_config
 
 import bplpinn
 import pdes
-from pinnkit.base.parcels import packed
+from pinnkit.pool import packed
 from pinnkit.scores import worst_score
 
 Row = dict[str, Any]

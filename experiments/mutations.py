@@ -16,8 +16,8 @@ FAULTS = [  # a file, the right text, the wrong text, and the tests that should 
     ("bplpinn.py", "if chains.stuck:", "if False:", "test_bplpinn.py"),
     ("pinnkit/train/speed.py", "-factor * rows[i]", "factor * rows[i]", "train/test_speed.py"),
     ("pinnkit/train/taylor.py", "b[axis] / max(a[axis], 1)", "b[axis]", "train/test_taylor.py"),
-    ("pinnkit/base/processes.py", "if self.jobs != 1:", "if True:", "train/test_workers.py"),
-    ("pinnkit/base/processes.py", 'backend="loky", ', "", "train/test_workers.py"),
+    ("pinnkit/pool.py", "if self.jobs != 1:", "if True:", "train/test_workers.py"),
+    ("pinnkit/pool.py", 'backend="loky", ', "", "train/test_workers.py"),
 ]  # fmt: skip
 
 

@@ -13,8 +13,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pdes import Array, Function
-from pinnkit.base.queries import column_of
+from pdes import Array, Function, column_of
 from pinnkit.solution import Solution
 
 __all__ = ["band", "deviation", "error", "fit", "overview", "pairs", "points", "prediction"]

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from pdes import Problem
-from pinnkit.base.names import space_axes
+from pdes import Problem, space_axes
 from pinnkit.settings import Settings, checked
 
 Choices = dict[str, Any]

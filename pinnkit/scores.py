@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdes import Array
-from pinnkit.base.residuals import on_copies
 
 POINTS = 10_000  # which gives an error to about 1% of itself
 # Even times would miss a quick rise. So a quarter of an ODE's are even in the logarithm instead.
@@ -32,7 +31,7 @@ def worst_score(result: Any, exact: Any, seed: int = 0) -> Score:
     scores = []
     for field, truth in truths.items():
         mean, sd = result.predict(**at, field=field)
-        scores.append(_score(mean, sd, on_copies(truth)(*at.values())))
+        scores.append(_score(mean, sd, truth(*map(np.copy, at.values()))))
     return max(scores)._replace(coverage=min(score.coverage for score in scores))
 
 

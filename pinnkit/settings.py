@@ -4,14 +4,14 @@ Distances are shares of the domain's sides. In the fast preset, sigmas and toler
 units (see prepare/units.py); in the paper's, they are in the user's.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+
+from pinnkit.check.arguments import check_count, check_number
 
 METHODS = ("bayes-pl", "bayes-no-pl", "ensemble-pl", "ensemble-no-pl", "pinn")
 OPTIMIZERS = ("adam", "adam+lbfgs", "gauss-newton")
@@ -131,8 +131,17 @@ def checked(name: str, value: Any) -> Any:
     if name not in FIELDS:
         raise ValueError(f"there is no setting {name!r}: {_suggestion(name)}")
     kind: Any = type(FIELDS[name].default)
-    check = {str: _check_word, bool: _check_flag, int: _check_count, float: _check_number}[kind]
-    check(name, value, FIELDS[name].metadata)
+    rules = FIELDS[name].metadata
+    if kind is str and value not in rules["choices"]:
+        raise ValueError(f"{name} must be one of {', '.join(rules['choices'])}, not {value!r}")
+    if kind is bool and not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    if kind is int:
+        check_count(name, value, rules["least"])
+    if kind is float:
+        check_number(name, value, rules["least"] == 0, below=1 if name in SHARES else np.inf)
+    if name in LARGEST and value > LARGEST[name]:
+        raise ValueError(f"{value:,} {name} is past the limit of {LARGEST[name]:,}: reduce {name}")
     return kind(value)
 
 
@@ -141,36 +150,3 @@ def _suggestion(name: str) -> str:
     if guesses:
         return f"did you mean {guesses[0]!r}?"
     return f"choose from {', '.join(FIELDS)}"
-
-
-def _check_word(name: str, value: Any, rules: Mapping[str, Any]) -> None:
-    if value not in rules["choices"]:
-        raise ValueError(f"{name} must be one of {', '.join(rules['choices'])}, not {value!r}")
-
-
-def _check_flag(name: str, value: Any, _: Mapping[str, Any]) -> None:
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False, not {value!r}")
-
-
-def _check_count(name: str, value: Any, rules: Mapping[str, Any]) -> None:
-    least = rules["least"]
-    if not _is_a(Integral, value) or value < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
-    if name in LARGEST and value > LARGEST[name]:
-        raise ValueError(f"{value:,} {name} is past the limit of {LARGEST[name]:,}: reduce {name}")
-
-
-def _check_number(name: str, value: Any, rules: Mapping[str, Any]) -> None:
-    may_be_zero = rules["least"] == 0
-    bound = 1 if name in SHARES else np.inf
-    if _is_a(Real, value) and (0 < value < bound or (may_be_zero and value == 0)):
-        return
-    wanted = "0 or a positive number" if may_be_zero else "a positive number"
-    limit = " below 1" if name in SHARES else ", and finite"
-    raise ValueError(f"{name} must be {wanted}{limit}, not {value!r}")
-
-
-def _is_a(kind: type, value: Any) -> bool:
-    """Python counts True as the number 1, but a user who passes it has made a slip."""
-    return isinstance(value, kind) and not isinstance(value, bool)

@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 
 import hmc
 from bayes_pinn import Network, Region, predictions
-from pdes import Array
-from pinnkit.base.number_checks import lies_outside
-from pinnkit.base.queries import column_of, points_at
+from pdes import Array, column_of, points_at
+from pinnkit.check.data import lies_outside
 from pinnkit.files import archive, formats
 from pinnkit.infer.table import table_of
 from pinnkit.judge.band import SHARED_TIMES

@@ -6,7 +6,8 @@ import pytest
 from conftest import rod
 
 import pdes
-from pinnkit.base.processes import Workers
+from pdes import initial_values
+from pinnkit.pool import Pool
 
 ON_AN_INTERVAL = [
     pdes.reaction(7),
@@ -56,7 +57,7 @@ def test_every_system_is_the_same_problem_in_a_worker(name):
 
     problem = getattr(pdes, name)()
     with warnings.catch_warnings(action="error"):  # It would warn if it stayed in this process.
-        (in_a_worker,) = Workers(2).run([lambda: values(problem)], witness=lambda: 0)
+        (in_a_worker,) = Pool(2).run([lambda: values(problem)], lambda q: q, np.zeros(1))
     assert in_a_worker == pytest.approx(values(problem), rel=1e-12)
 
 
@@ -100,3 +101,17 @@ def test_a_ring_joins_every_derivative_below_the_equations_order():
 def test_the_burgers_shock_has_its_published_slope():
     """Basdevant and others (1986): the slope at x = 0 peaks at -152.005, when pi t = 1.6037."""
     assert pdes.burgers().exact(1e-6, 1.6037 / np.pi) / 1e-6 == pytest.approx(-152.005, abs=0.001)
+
+
+def test_a_measured_profile_is_followed_smoothly_and_a_step_without_overshoot():
+    xs, grid = np.linspace(0, 1, 11), np.linspace(0, 1, 101)[:, None] * [1, 0]
+    smooth = initial_values(rod(initial=(list(xs), np.sin(np.pi * xs))), grid)[:, 0]
+    assert smooth == pytest.approx(np.sin(np.pi * grid[:, 0]), abs=3e-4)
+    step = initial_values(rod(initial=(xs, xs > 0.45)), grid)
+    assert (step.min(), step.max()) == pytest.approx((0, 1))
+
+
+def test_an_initial_function_on_a_rectangle_takes_its_axes_by_name_or_in_order():
+    for initial, value in ((lambda y, x: x - y, -1), (lambda y: y, 3), (lambda a, b: a - b, -1)):
+        plate = replace(pdes.heat_2d(), initial=initial)
+        assert initial_values(plate, np.array([[2.0, 3.0, 0.0]])) == value

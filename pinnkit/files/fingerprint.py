@@ -6,10 +6,11 @@ hold theirs, so no number or order in this file can change.
 
 import numpy as np
 
-from pdes import Array, Measurements, Problem
-from pinnkit.prepare.checks import checked_state
-from pinnkit.prepare.priors import typical_values
-from pinnkit.prepare.probes import perturbed, seen_from
+from pdes import Array, Problem
+from pinnkit.check.data import Measurements
+from pinnkit.check.functions import checked_state
+from pinnkit.check.probes import perturbed, seen_from
+from pinnkit.priors import typical_values
 
 PLACES = ("interior", "initial", "left", "bottom", "right", "top")
 AWAY = 0.1  # of each value's usual size, so that no term vanishes as it may at the start

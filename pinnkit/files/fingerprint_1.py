@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from pdes import Array, Condition, Problem, Values
-from pinnkit.base.names import derivatives_among
-from pinnkit.base.problem_checks import is_a_distribution
+from pdes import Array, Condition, Problem, Values, derivatives_among
+from pinnkit.check.probes import extents, initial_state, probe_count, seen_from, usual_size
+from pinnkit.check.problem import is_a_distribution
 from pinnkit.files.fingerprint import AWAY, sums_of
 from pinnkit.prepare.linearised import linearise
-from pinnkit.prepare.measures import extents, usual_size
-from pinnkit.prepare.probes import initial_state, probe_count, seen_from
 
 NAMES = ("u", "u_x", "u_xx", "u_xxx", "u_xxxx", "u_t", "u_tt")
 PLACES = ("interior", "initial", "left", "right", "periodic")

@@ -20,8 +20,7 @@ from numpy.random import Generator
 
 import hmc
 from bayes_pinn import Region, unsampled
-from pdes import Array, Problem
-from pinnkit.base.names import names_in
+from pdes import Array, Problem, names_in
 from pinnkit.infer.refits import precision_at, refit
 from pinnkit.infer.rounds import Target, sample_in_rounds
 from pinnkit.prepare.setup import Setup

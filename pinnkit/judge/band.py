@@ -10,9 +10,8 @@ from numpy.random import Generator
 
 import hmc
 from bayes_pinn import predictions
-from pdes import Array, conditions_at
-from pinnkit.base.names import has_a_rate, highest_orders
-from pinnkit.base.starts import value_set_by
+from pdes import Array, conditions_at, highest_orders, value_set_by
+from pinnkit.check.probes import has_a_rate
 from pinnkit.prepare.setup import Setup
 from pinnkit.train.fresh import fresh_points
 from pinnkit.train.harm import size_so_far, weighed_residuals

@@ -12,10 +12,8 @@ from numpy.random import Generator
 
 import hmc
 from bayes_pinn import predictions
-from pdes import Array, Condition, conditions_at
-from pinnkit.base.names import fields_in
-from pinnkit.base.starts import initial_values, value_set_by
-from pinnkit.prepare.measures import rms
+from pdes import Array, Condition, conditions_at, initial_values, value_set_by
+from pinnkit.check.probes import fields_in, rms
 from pinnkit.prepare.setup import Setup
 from pinnkit.settings import rng_for
 from pinnkit.train.fresh import FRESH_POINTS, fresh_points, residuals_at, time_of_harm

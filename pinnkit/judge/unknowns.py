@@ -11,10 +11,10 @@ import numpy as np
 import hmc
 from bayes_pinn import predictions
 from pdes import Array, Problem
+from pinnkit.check.probes import rms
 from pinnkit.judge.checks import AT_NO_TIME, FROM_THE_START, Finding
-from pinnkit.prepare.measures import rms
-from pinnkit.prepare.priors import unknown_noises
 from pinnkit.prepare.setup import Setup
+from pinnkit.priors import unknown_noises
 from pinnkit.train import readings
 
 # ---- Faults ----

@@ -11,12 +11,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyfit
 
-from pdes import OPPOSITE, Array, Condition, Function, Problem, Values, conditions_at
-from pinnkit.base.names import derivatives_among, space_axes
-from pinnkit.base.starts import initial_values, value_set_by
+from pdes import (
+    OPPOSITE,
+    Array,
+    Condition,
+    Function,
+    Problem,
+    Values,
+    conditions_at,
+    derivatives_among,
+    initial_values,
+    space_axes,
+    value_set_by,
+)
+from pinnkit.check.probes import extents, locate, perturbed, probe_count
 from pinnkit.prepare.linearised import Linearised
-from pinnkit.prepare.measures import extents
-from pinnkit.prepare.probes import locate, perturbed, probe_count
 
 JUMP = 0  # Each is the order of the derivative that jumps.
 KINK = 1

@@ -6,13 +6,19 @@ So the guess errs on the small side.
 
 import numpy as np
 
-from pdes import Array, Condition, Problem, Values, conditions_at
-from pinnkit.base.names import derivatives_among
-from pinnkit.base.starts import value_set_by
+from pdes import (
+    Array,
+    Condition,
+    Problem,
+    Values,
+    conditions_at,
+    corners_of,
+    derivatives_among,
+    value_set_by,
+)
+from pinnkit.check.probes import extents, perturbed, seen_from
 from pinnkit.prepare.linearised import Linearised
-from pinnkit.prepare.measures import corners_of, extents
 from pinnkit.prepare.pace import FLAT, Pace
-from pinnkit.prepare.probes import perturbed, seen_from
 from pinnkit.prepare.units import Units
 
 OTHERS_MOVE = 0.5  # of their scale, which is about their mean over the time that they take

@@ -1,7 +1,6 @@
 """Refuse at once a run that would exhaust memory. Within these limits, a process needs a few GB."""
 
-from pdes import Problem
-from pinnkit.base.names import highest_orders, space_axes
+from pdes import Problem, highest_orders, space_axes
 from pinnkit.prepare.points import points_a_corner
 from pinnkit.settings import Settings
 

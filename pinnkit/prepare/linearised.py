@@ -5,20 +5,16 @@ slopes are the coefficients of a linear equation. It tells how quickly things wi
 walls need conditions, and what becomes of a rough start. None of this solves the problem.
 """
 
-import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from autograd import elementwise_grad
 
-from pdes import Array, Condition, Problem, Values, conditions_at
-from pinnkit.base.names import derivatives_among
-from pinnkit.base.residuals import HIGHEST_IN_TIME
-from pinnkit.prepare.advice import explained
-from pinnkit.prepare.measures import extents, rms
-from pinnkit.prepare.probes import probe_count, seen_from
+from pdes import Array, Condition, Problem, Values, conditions_at, derivatives_among
+from pinnkit.check.functions import slopes_of
+from pinnkit.check.probes import extents, probe_count, rms, seen_from
+from pinnkit.check.problem import HIGHEST_IN_TIME
 
 FEW_PROBES = 32  # Each costs an eigenvalue problem, and this many give a fair median.
 
@@ -90,20 +86,3 @@ def slope_matrices(problem: Problem, values: Values, suffix: str = "") -> Array:
         for name, slope in slopes_of(equation, values, names).items():
             matrices[:, i, names.index(name)] = slope
     return np.nan_to_num(matrices, posinf=0, neginf=0)
-
-
-def slopes_of(condition: Condition, values: Values, names: Iterable[str]) -> dict[str, Array]:
-    """d residual / d value at each point, for those of `names` that the residual needs."""
-
-    def residual(varied: Values) -> Array:
-        return condition({**values, **varied})
-
-    varied = {name: values[name] for name in names if name in condition.needs}
-    if not varied:
-        return {}
-    try:
-        with warnings.catch_warnings(action="ignore"):  # autograd warns of a slope that is 0.
-            return elementwise_grad(residual)(varied)
-    except Exception as error:
-        message = f"autograd cannot differentiate {condition.name} {explained(error)}"
-        raise ValueError(message) from error

@@ -9,9 +9,8 @@ import numpy as np
 from numpy.random import Generator
 
 from bayes_pinn import Network
-from pdes import Array, Problem
+from pdes import Array, Problem, corners_of
 from pinnkit.prepare.inputs import Inputs
-from pinnkit.prepare.measures import corners_of
 from pinnkit.prepare.rough import RoughPlaces
 from pinnkit.prepare.units import Units
 from pinnkit.settings import Settings

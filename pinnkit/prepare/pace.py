@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdes import Array, Problem, Values, conditions_at
+from pinnkit.check.probes import at_rest, extents, grid_of, seen_from
 from pinnkit.prepare.linearised import Linearised, slope_matrices
-from pinnkit.prepare.measures import extents
-from pinnkit.prepare.probes import at_rest, grid_of, seen_from
 from pinnkit.prepare.waves import TIME, growth_rates
 
 

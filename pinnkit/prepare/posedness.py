@@ -6,13 +6,12 @@ its messages, and none if all is well. walls.py asks the same of the boundary co
 
 import numpy as np
 
-from pdes import Array, Problem, Values, conditions_at
-from pinnkit.base.names import derivatives_among, names_in, space_axes
+from pdes import Array, Problem, Values, conditions_at, derivatives_among, names_in, space_axes
+from pinnkit.check.functions import slopes_of
+from pinnkit.check.probes import extents, probe_count, seen_from
 from pinnkit.prepare import waves
 from pinnkit.prepare.breaks import Break
-from pinnkit.prepare.linearised import Linearised, slopes_of
-from pinnkit.prepare.measures import extents
-from pinnkit.prepare.probes import probe_count, seen_from
+from pinnkit.prepare.linearised import Linearised
 
 # ---- Ill-posed: ever shorter waves grow ever faster, so any error at all swamps the solution ----
 

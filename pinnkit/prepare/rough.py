@@ -12,11 +12,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pdes import Array, Problem, Values
+from pinnkit.check.probes import initial_state, perturbed
 from pinnkit.prepare import breaks, waves
 from pinnkit.prepare.breaks import JUMP, MOVING_WALL, Break
 from pinnkit.prepare.inputs import ROUND_TRIP, WIDTH, Corner, Kink
 from pinnkit.prepare.linearised import Linearised, linear_terms, linearise
-from pinnkit.prepare.probes import initial_state, perturbed
 from pinnkit.prepare.units import Units
 
 OFF_CENTRE = 0.3  # sd of each prior; at its centre, as with u = A = 0, a mismatch may vanish

@@ -14,13 +14,22 @@ from typing import Any
 
 import numpy as np
 
-from pdes import Array, Condition, Function, Measurements, Problem, Values, conditions_at
-from pinnkit.base.names import derivatives_among, has_a_rate
-from pinnkit.base.starts import value_set_by
+from pdes import (
+    Array,
+    Condition,
+    Function,
+    Problem,
+    Values,
+    conditions_at,
+    corners_of,
+    derivatives_among,
+    value_set_by,
+)
+from pinnkit.check.data import Measurements
+from pinnkit.check.probes import extents, has_a_rate, usual_size
 from pinnkit.prepare.inputs import Inputs
-from pinnkit.prepare.measures import corners_of, extents, usual_size
-from pinnkit.prepare.priors import maps_of
 from pinnkit.prepare.units import Units, clock_speed, elapsed
+from pinnkit.priors import maps_of
 
 STANDARD_NORMAL = (0, 1)
 

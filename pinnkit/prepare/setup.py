@@ -9,20 +9,19 @@ import numpy as np
 import bayes_pinn
 import hmc
 from bayes_pinn import Network, Region
-from pdes import Array, Function, Problem
-from pinnkit.base.names import derivatives_among
-from pinnkit.prepare import checks, estimates, posedness, walls
+from pdes import Array, Function, Problem, corners_of, derivatives_among
+from pinnkit.check import functions
+from pinnkit.check.probes import extents, perturbed, usual_size
+from pinnkit.prepare import estimates, posedness, walls
 from pinnkit.prepare.limits import check_size, most_collocation_points
 from pinnkit.prepare.linearised import Linearised, linearise
-from pinnkit.prepare.measures import corners_of, extents, usual_size
 from pinnkit.prepare.network import choose_network, inputs_of, new_weights, steepness_for
 from pinnkit.prepare.pace import STIFF, Pace, pace_of
 from pinnkit.prepare.points import Spacing, first_points, spacing_for
-from pinnkit.prepare.priors import maps_of, noise_of
-from pinnkit.prepare.probes import perturbed
 from pinnkit.prepare.rough import RoughPlaces, rough_places
 from pinnkit.prepare.scaling import equation_weight, in_units
 from pinnkit.prepare.units import Units, users_own
+from pinnkit.priors import maps_of, noise_of
 from pinnkit.settings import Settings, rng_for
 
 
@@ -80,10 +79,10 @@ def prepare(
     problem: Problem, settings: Settings, saved: tuple[Units, Network] | None = None
 ) -> Setup:
     """A run that is under way brings its own units and network."""
-    linear = linearise(problem, checks.checked_state(problem))
+    linear = linearise(problem, functions.checked_state(problem))
     pace = pace_of(linear)
     natural = estimates.units_of(linear, pace)
-    checks.check_derivatives(problem, linear.state, natural.scale)
+    functions.check_derivatives(problem, linear.state, natural.scale)
     rough = rough_places(linear, natural, followed=settings.scaled)
     doubts = _doubts(linear, rough, natural.scale)
 
@@ -130,7 +129,7 @@ def _doubts(linear: Linearised, rough: RoughPlaces, scale: Array) -> Doubts:
     problem = linear.problem
     if ill_posed := posedness.ill_posed(linear):
         return Doubts(cautions=[], faults=ill_posed, hopeless=True)
-    any_state = perturbed(problem, linear.state, scale, checks.AWAY)
+    any_state = perturbed(problem, linear.state, scale, functions.AWAY)
     sides = list(walls.walls_of(linear, any_state))
     missing = walls.too_few(sides)
     # One field on an interval is trained all the same, since released programs may rely on that.

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdes import SIDES, Array, Problem, Values, conditions_at
-from pinnkit.base.names import derivatives_among, space_axes
+from pdes import SIDES, Array, Problem, Values, conditions_at, derivatives_among, space_axes
+from pinnkit.check.functions import slopes_of
+from pinnkit.check.probes import extents, locate, probe_count, rms, seen_from
 from pinnkit.prepare import waves
-from pinnkit.prepare.linearised import Linearised, LinearTerm, linear_terms, slopes_of
-from pinnkit.prepare.measures import extents, rms
-from pinnkit.prepare.probes import locate, probe_count, seen_from
+from pinnkit.prepare.linearised import Linearised, LinearTerm, linear_terms
 
 
 class Wall(NamedTuple):

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import linalg
 
 from pdes import Array, Problem
+from pinnkit.check.probes import extents
 from pinnkit.prepare.linearised import Linearised, LinearTerm
-from pinnkit.prepare.measures import extents
 
 TIME = -1  # the last axis
 INFINITE = 1e13  # A root this many times the guess is rounding's version of no root at all.

@@ -13,8 +13,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from bayes_pinn import Region
-from pdes import Array, Problem
-from pinnkit.base.starts import initial_values
+from pdes import Array, Problem, initial_values
 from pinnkit.prepare.setup import Setup
 from pinnkit.settings import rng_for
 from pinnkit.train import readings

@@ -4,9 +4,8 @@ import numpy as np
 from numpy.random import Generator
 
 from bayes_pinn import Network, latin_hypercube, term_of
-from pdes import Array, Condition, Problem
-from pinnkit.prepare.measures import corners_of
-from pinnkit.prepare.probes import locate
+from pdes import Array, Condition, Problem, corners_of
+from pinnkit.check.probes import locate
 from pinnkit.train.taylor import Taylor
 from pinnkit.train.unknowns import with_unknowns
 

@@ -4,9 +4,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from bayes_pinn import Network, latin_hypercube
-from pdes import Array, Function, Problem, conditions_at
-from pinnkit.prepare.linearised import slopes_of
-from pinnkit.prepare.measures import corners_of
+from pdes import Array, Function, Problem, conditions_at, corners_of
+from pinnkit.check.functions import slopes_of
 from pinnkit.train.taylor import Taylor
 from pinnkit.train.unknowns import with_unknowns
 

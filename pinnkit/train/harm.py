@@ -15,8 +15,8 @@ import numpy as np
 
 from bayes_pinn import Term
 from pdes import Array, conditions_at
+from pinnkit.check.probes import at_rest
 from pinnkit.prepare.linearised import slope_matrices
-from pinnkit.prepare.probes import at_rest
 from pinnkit.prepare.setup import Setup
 from pinnkit.train.fresh import fresh_points, residuals_at
 

@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from bayes_pinn import Region
 from pdes import Array, Function
-from pinnkit.prepare.measures import rms
+from pinnkit.check.probes import rms
 from pinnkit.prepare.network import inputs_of
 from pinnkit.prepare.points import with_points
 from pinnkit.train.climb import ALL_THE_WAY, climb

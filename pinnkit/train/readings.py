@@ -8,10 +8,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from bayes_pinn import Network, Posterior, equals, term_of
-from pdes import Array, Function, Measurements, Problem
-from pinnkit.prepare.measures import rms
-from pinnkit.prepare.priors import unknown_noises
+from pdes import Array, Function, Problem
+from pinnkit.check.data import Measurements
+from pinnkit.check.probes import rms
 from pinnkit.prepare.setup import Setup
+from pinnkit.priors import unknown_noises
 from pinnkit.train.speed import QuickPosterior
 
 NOISE_GRID = np.linspace(-6, 6, 241)  # of z: all of a prior, in steps of a twentieth of its sd

@@ -10,7 +10,8 @@ from numpy.random import Generator
 
 import bayes_pinn
 from bayes_pinn import Posterior, Region
-from pdes import Array, Measurements
+from pdes import Array
+from pinnkit.check.data import Measurements
 from pinnkit.train import readings
 from pinnkit.train.climb import ALL_THE_WAY, climb
 from pinnkit.train.model import Model

@@ -27,8 +27,7 @@ import numpy as np
 from autograd.extend import Box, defvjp, primitive
 
 from bayes_pinn import Network, differentiate
-from pdes import Array, Function, Problem, Values
-from pinnkit.base.names import derivatives_among
+from pdes import Array, Function, Problem, Values, derivatives_among
 
 Orders = tuple[int, ...]  # of a derivative, along each axis
 

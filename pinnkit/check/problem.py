@@ -1,4 +1,4 @@
-"""Checks on what a problem is made of. Its functions are tried later, in pinnkit/prepare/."""
+"""Checks on what a problem is made of. Its functions are tried later, in functions.py."""
 
 import keyword
 from collections.abc import Mapping
@@ -6,52 +6,47 @@ from typing import Any
 
 import numpy as np
 
-from pinnkit.base.measurements import Measurements
-from pinnkit.base.names import (
+from pdes import (
+    HIGHEST_IN_SPACE,
     SIDES,
+    Condition,
     Problem,
+    conditions_at,
     derivatives_among,
+    has_walls,
     highest_orders,
+    is_number,
+    listed,
     names_in,
     space_axes,
+    value_set_by,
 )
-from pinnkit.base.number_checks import is_number, is_pair, lies_outside, refuse_dates
-from pinnkit.base.residuals import HIGHEST_IN_SPACE, listed, residuals_of
-from pinnkit.base.starts import by_field
+from pinnkit.check.data import Measurements, lies_outside, refuse_dates
+
+HIGHEST_IN_TIME = 2  # the order of a derivative; the checks know of nothing beyond a wave's
 
 
 def check_problem(problem: Problem) -> None:
-    """Raise an error that names the first fault. Lists of names and intervals become tuples."""
-    _tidy_names(problem)
-    _tidy_domain(problem)
+    """Raise an error that names the first fault. Intervals become pairs of floats."""
+    _check_domain(problem)
     _check_names(problem)
     for name, prior in problem.unknowns.items():
         _check_prior(name, prior)
-    _check_walls(problem)
-    _check_periodic(problem)
+    _check_sides(problem)
+    _check_forms(problem)
+    for condition in problem.conditions:  # Building them reads what each function takes.
+        _check_needs(problem, condition)
     _check_equations(problem)
     _check_starts(problem)
-    problem.conditions  # noqa: B018 (Building them checks what each function takes.)
     _check_readings(problem)
 
 
-def _replace(problem: Problem, argument: str, value: Any) -> None:
-    object.__setattr__(problem, argument, value)  # A problem is frozen, once it has been made.
+def _is_pair(value: Any) -> bool:
+    sized = isinstance(value, list | tuple | np.ndarray)
+    return sized and len(value) == 2 and all(map(is_number, value))
 
 
-def _tidy_names(problem: Problem) -> None:
-    for role in ("periodic", "fields"):
-        given = getattr(problem, role) or ()
-        if isinstance(given, str):
-            given = [given]
-        if not isinstance(given, list | tuple):
-            raise ValueError(f"{role} must list names, as in ('u',), not {given!r}")
-        _replace(problem, role, tuple(given))
-    if not problem.fields:
-        raise ValueError("fields must name at least one, as in ('u',): leave it out for u alone")
-
-
-def _tidy_domain(problem: Problem) -> None:
+def _check_domain(problem: Problem) -> None:
     if problem.t is None:
         raise ValueError("give the time window, t=(start, end): steady problems are not supported")
     if problem.x is None and problem.y is not None:
@@ -59,42 +54,36 @@ def _tidy_domain(problem: Problem) -> None:
     for axis, ends in problem.domain.items():
         for end in listed(ends):
             refuse_dates(f"the ends of {axis}", end)
-        if not is_pair(ends):
+        if not _is_pair(ends):
             raise ValueError(f"{axis} must be an interval of two finite numbers, not {ends!r}")
         low, high = ends
         if low >= high:
             raise ValueError(f"{axis}={ends} is empty or reversed: put its lower end first")
-        _replace(problem, axis, (float(low), float(high)))
+        object.__setattr__(problem, axis, (float(low), float(high)))  # The problem is frozen.
 
 
 def _check_names(problem: Problem) -> None:
+    if not problem.fields:
+        raise ValueError("fields must name at least one, as in ('u',): leave it out for u alone")
     if not isinstance(problem.unknowns, Mapping):
         raise ValueError("unknowns must map names to priors, such as {'D': (0.2, 0.1)}")
     names = [*problem.fields, *problem.unknowns]
-    for name in names:
-        kind = "an unknown" if name in problem.unknowns else "a field"
-        if not _can_name_an_argument(name):
+    for i, name in enumerate(names):
+        kind = "a field" if i < len(problem.fields) else "an unknown"
+        if not isinstance(name, str) or not name.isidentifier() or keyword.iskeyword(name):
             raise ValueError(f"{kind} cannot be called {name!r}: no function could name it")
-        if _reads_as_a_derivative(problem, name) or name in problem.domain or names.count(name) > 1:
+        meaning = problem.derivative(name)
+        if (meaning and any(meaning.orders)) or name in problem.domain or name in names[:i]:
             raise ValueError(
                 f"{kind} cannot be called {name!r}: it clashes with an axis, field or derivative"
             )
-
-
-def _can_name_an_argument(name: Any) -> bool:
-    return isinstance(name, str) and name.isidentifier() and not keyword.iskeyword(name)
-
-
-def _reads_as_a_derivative(problem: Problem, name: str) -> bool:
-    field, _, letters = name.rpartition("_")
-    return field in problem.fields and letters != "" and set(letters) <= set(problem.domain)
 
 
 def _check_prior(name: str, prior: Any) -> None:
     if is_a_distribution(prior):
         if not is_number(prior.median()):
             raise ValueError(f"the prior of {name!r} has invalid or several parameter values")
-    elif not is_pair(prior) or prior[1] <= 0:
+    elif not _is_pair(prior) or prior[1] <= 0:
         raise ValueError(
             f"unknown {name!r} needs as prior a (mean, positive sd), or a frozen scipy.stats "
             "distribution of one continuous variable, such as lognorm(1). A discrete or "
@@ -112,18 +101,11 @@ def is_a_distribution(prior: Any) -> bool:
     return hasattr(prior, "dist") and hasattr(prior, "ppf") and not hasattr(prior.dist, "pmf")
 
 
-def _has_walls(problem: Problem, axis: str) -> bool:
-    return any(map(problem.walls, SIDES[axis]))
-
-
-def _check_walls(problem: Problem) -> None:
+def _check_sides(problem: Problem) -> None:
     for axis, sides in SIDES.items():
-        if _has_walls(problem, axis) and axis not in problem.domain:
+        if has_walls(problem, axis) and axis not in problem.domain:
             raise ValueError(f"{' and '.join(sides)} are the ends of {axis}: give {axis}=(a, b)")
-
-
-def _check_periodic(problem: Problem) -> None:
-    if problem.periodic and all(_has_walls(problem, axis) for axis in space_axes(problem)):
+    if problem.periodic and all(has_walls(problem, axis) for axis in space_axes(problem)):
         raise ValueError("periodic ends cannot have walls: leave one pair of sides to be joined")
     for name in problem.periodic:
         if not _can_be_joined(problem, name):
@@ -132,15 +114,55 @@ def _check_periodic(problem: Problem) -> None:
 
 def _can_be_joined(problem: Problem, name: Any) -> bool:
     """A field can, and so can its derivatives along a single space axis."""
-    if not isinstance(name, str) or not problem.derivative(name):
+    meaning = isinstance(name, str) and problem.derivative(name)
+    if not meaning:
         return False
-    *in_space, in_time = problem.derivative(name).orders
-    axes = int(np.count_nonzero(in_space))
-    return in_time == 0 and axes <= 1 and sum(in_space) <= HIGHEST_IN_SPACE
+    *in_space, in_time = meaning.orders
+    return in_time == 0 and max(in_space) == sum(in_space) <= HIGHEST_IN_SPACE
+
+
+def _check_forms(problem: Problem) -> None:
+    """Is each residual a function, and each start of a kind that can be read?"""
+    u = problem.fields[0]
+    for role in ("residual", "left", "right", "bottom", "top"):
+        for given in listed(getattr(problem, role)):
+            if not callable(given):
+                raise ValueError(
+                    f"{role} must be a function, as in lambda {u}: {u} - 1, not {given!r}"
+                )
+    for role in ("initial", "initial_rate"):
+        given = getattr(problem, role)
+        if not isinstance(given, Mapping):
+            if given is not None and len(problem.fields) > 1:
+                raise ValueError(f"with several fields, {role} must be a dict from field to value")
+            given = {u: given}
+        for name, start in given.items():
+            if name not in problem.fields:
+                raise ValueError(f"{role} names {name!r}, which is not among the fields")
+            if isinstance(start, str):
+                raise ValueError(
+                    f"{role} must be a number, a table or a function, not the text {start!r}: for "
+                    "an unknown start called u0, write lambda u0: u0"
+                )
+
+
+def _check_needs(problem: Problem, condition: Condition) -> None:
+    u = problem.fields[0]
+    derivatives = derivatives_among(problem, condition.needs)
+    if not derivatives:
+        raise ValueError(
+            f"{condition.name} must name {u} or a derivative: {u} = 1 is lambda {u}: {u} - 1"
+        )
+    for name, (_, (*in_space, in_time)) in derivatives.items():
+        if sum(in_space) > HIGHEST_IN_SPACE or in_time > HIGHEST_IN_TIME:
+            raise ValueError(
+                f"{condition.name} asks for {name!r}: the limit is order {HIGHEST_IN_SPACE} in "
+                f"space, {HIGHEST_IN_TIME} in time"
+            )
 
 
 def _check_equations(problem: Problem) -> None:
-    equations = residuals_of(problem, "residual")
+    equations = conditions_at(problem, "interior")
     fields = problem.fields
     if len(equations) != len(fields):
         raise ValueError(
@@ -160,15 +182,15 @@ def _check_equations(problem: Problem) -> None:
 
 def _check_starts(problem: Problem) -> None:
     """A field needs one initial condition for each order of its derivative in time."""
-    orders_in_time = highest_orders(problem, residuals_of(problem, "residual"))[:, -1]
-    values = by_field(problem, "initial")
-    rates = by_field(problem, "initial_rate")
+    orders_in_time = highest_orders(problem, conditions_at(problem, "interior"))[:, -1]
+    given = set(map(value_set_by, conditions_at(problem, "initial")))
     for u, order in zip(problem.fields, orders_in_time, strict=True):
-        if order > 0 and u not in values:
+        has_a_rate = f"{u}_t" in given
+        if order > 0 and u not in given:
             raise ValueError(f"the initial value of {u!r} is missing: add it to initial")
-        if order == 2 and u not in rates:
+        if order == 2 and not has_a_rate:
             raise ValueError(f"residual uses {u}_tt, so give {u}_t at the start in initial_rate")
-        if order < 2 and u in rates:
+        if order < 2 and has_a_rate:
             raise ValueError(
                 f"initial_rate is for equations with {u}_tt, and this has none: drop it"
             )

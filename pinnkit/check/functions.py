@@ -1,18 +1,32 @@
 """Try a problem's functions before any training, and say what is wrong and how to mend it."""
 
+import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
+from autograd import elementwise_grad
 
-from pdes import Array, Condition, Problem, Values, conditions_at
-from pinnkit.base.names import derivatives_among, names_in, space_axes
-from pinnkit.base.starts import value_set_by
-from pinnkit.prepare.advice import USE_AUTOGRAD, explained
-from pinnkit.prepare.linearised import slopes_of
-from pinnkit.prepare.measures import extents, usual_size
-from pinnkit.prepare.priors import typical_values, unknown_noises
-from pinnkit.prepare.probes import initial_state, perturbed, probe_count, seen_from
+from pdes import (
+    Array,
+    Condition,
+    Problem,
+    Values,
+    conditions_at,
+    derivatives_among,
+    names_in,
+    space_axes,
+    value_set_by,
+)
+from pinnkit.check.probes import (
+    extents,
+    initial_state,
+    perturbed,
+    probe_count,
+    seen_from,
+    usual_size,
+)
+from pinnkit.priors import typical_values, unknown_noises
 
 # ---- Values ----
 
@@ -89,6 +103,23 @@ ROUNDING_OF_TERMS = 1e-9  # Both of these allow for rounding, with a wide margin
 ROUNDING_OF_RESIDUAL = 1e-12
 
 
+def slopes_of(condition: Condition, values: Values, names: Iterable[str]) -> dict[str, Array]:
+    """d residual / d value at each point, for those of `names` that the residual needs."""
+
+    def residual(varied: Values) -> Array:
+        return condition({**values, **varied})
+
+    varied = {name: values[name] for name in names if name in condition.needs}
+    if not varied:
+        return {}
+    try:
+        with warnings.catch_warnings(action="ignore"):  # autograd warns of a slope that is 0.
+            return elementwise_grad(residual)(varied)
+    except Exception as error:
+        message = f"autograd cannot differentiate {condition.name} {explained(error)}"
+        raise ValueError(message) from error
+
+
 def check_derivatives(problem: Problem, state: Values, scale: Array) -> None:
     """Compare autograd's derivatives of each condition with finite differences."""
     sizes = _usual_sizes(problem, state, scale)
@@ -134,3 +165,32 @@ def _check_slopes(
                 f"autograd's derivative of {condition.name} in {name} disagrees with finite "
                 f"differences: {USE_AUTOGRAD}, and check any derivative that you defined"
             )
+
+
+# ---- From an error inside a user's function to advice on how to mend it ----
+
+LONGEST_QUOTE = 160  # characters of the error, so that the advice stays in sight
+
+USE_AUTOGRAD = "write `import autograd.numpy as np` in place of plain numpy"
+OR_A_FORMULA = "If autograd.numpy has no such function, as for interp, use a formula that it has"
+CURES = {  # a pattern in the error, and what cures it; the first that matches is given
+    r"bitwise_xor|for \^": "write a power as u**2, since ^ means something else in Python",
+    "truth value": "use np.where(condition, a, b) in place of `if`, np.maximum and np.minimum in "
+    "place of max and min, and & and | in place of `and` and `or`",
+    "to Python scalars|real number, not": "math and float() take one number at a time: use "
+    "autograd.numpy, not math, and autograd.scipy.special for erf or gamma",
+    r"VJP of \w+": "autograd has no derivative for that function: rewrite it with others",
+    r"ufunc '(?!isfinite)|__array_ufunc__": "take special functions from autograd.scipy.special "
+    f"in place of scipy.special if it has them, or else use a formula; and {USE_AUTOGRAD}",
+    "ArrayBox|with a sequence|Cannot cast": f"{USE_AUTOGRAD}. {OR_A_FORMULA}",
+}
+
+
+def explained(error: Exception) -> str:
+    """The error in brackets, and then its cure."""
+    text = f"{type(error).__name__}: {error}"
+    quote = " ".join(text.split())[:LONGEST_QUOTE]
+    for pattern, cure in CURES.items():
+        if re.search(pattern, text):
+            return f"({quote}): {cure}"
+    return f"({quote}): it must return one number for each point"

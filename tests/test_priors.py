@@ -5,7 +5,7 @@ from conftest import prepared, rod
 from scipy import stats
 
 import pdes
-from pinnkit.prepare.priors import from_normal
+from pinnkit.priors import from_normal
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,21 @@ A *state* gives every value that a condition names, such as x, u and u_xx, at ea
 import numpy as np
 
 from bayes_pinn import GOLDEN_RATIO
-from pdes import SIDES, Array, Problem, Values
-from pinnkit.base.names import Derivative, derivatives_among, names_in, space_axes
-from pinnkit.base.starts import initial_values
-from pinnkit.prepare.measures import corners_of, extents
-from pinnkit.prepare.priors import typical_values
+from pdes import (
+    SIDES,
+    Array,
+    Condition,
+    Derivative,
+    Problem,
+    Values,
+    corners_of,
+    derivatives_among,
+    highest_orders,
+    initial_values,
+    names_in,
+    space_axes,
+)
+from pinnkit.priors import typical_values
 
 # By the number of space axes. These resolve finer waves than a network can follow. Saved runs are
 # recognised by their values at the probes, so the grids cannot change.
@@ -108,3 +118,32 @@ def perturbed(problem: Problem, state: Values, scale: Array, share: float) -> Va
         shares = rng.uniform(-share, share, probe_count(state))
         moved[name] = state[name] + shares * scale[field] / np.prod(extents(problem) ** orders)
     return moved
+
+
+# ---- Small measures, which later stages use too ----
+
+
+def extents(problem: Problem) -> Array:
+    """The length of each axis, with the duration last."""
+    low, high = corners_of(problem)
+    return high - low
+
+
+def usual_size(derivative: Derivative, scale: Array, lengths: Array) -> float:
+    """How large a derivative is, if each field changes by its `scale` over these lengths."""
+    return scale[derivative.field] / np.prod(lengths**derivative.orders)
+
+
+def rms(values: Array) -> float:
+    """The root of the mean square."""
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def fields_in(problem: Problem, residual: Condition) -> list[int]:
+    """The place of each field that a residual names, itself or by a derivative."""
+    return sorted({field for field, _ in derivatives_among(problem, residual.needs).values()})
+
+
+def has_a_rate(problem: Problem, residual: Condition) -> bool:
+    """Does it take any derivative in time? If not, it ties the fields together at each instant."""
+    return bool(highest_orders(problem, [residual])[:, -1].any())
