@@ -7,14 +7,15 @@ from the posterior, and trust a new point once the draws agree there. `grow` is 
 
     python bplpinn.py --system reaction --plain
 
-Without --plain, `solve` runs the same loop, with pinnkit/ around it for speed and safety. Up to
-`solve`, this file uses nothing from there but three helpers that check a user's input.
+This file and the three before it are all that the method needs. If the optional pinnkit/ is there
+and --plain is not given, `solve` runs the same loop, with more around it for speed and safety.
 """
 
+import argparse
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from pathlib import Path
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -24,22 +25,11 @@ from scipy.spatial import KDTree
 
 import bayes_pinn
 import hmc
+import pdes
 from bayes_pinn import Network, Region, predictions
-from pdes import Array, Function, Problem, column_of, points_at
-from pinnkit import cli
-from pinnkit.check.functions import checked_state
-from pinnkit.judge.verdict import judge
-from pinnkit.run.beginning import begin
-from pinnkit.run.journal import Journal
-from pinnkit.run.last_run import cut_short, last_run
-from pinnkit.run.options import Options, undisturbed
-from pinnkit.solution import Solution, load
-from pinnkit.train.loop import train
-from pinnkit.train.model import OutOfTime
+from pdes import HAS_KIT, Array, Function, Problem, column_of, from_kit, points_at
 
-__all__ = [
-    "Solution", "Step", "activate", "grow", "load", "main", "nearest", "solve", "three_tests",
-]  # fmt: skip
+__all__ = ["Step", "activate", "grow", "main", "nearest", "three_tests"]
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,6 +54,13 @@ class Step:
         sd = u.std(axis=0).reshape(shape)
         return mean[()], sd[()]  # [()] turns the array for a single point into a number.
 
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{count:3} {name}" for name, count in self.counts.items())
+        return (
+            f"iteration {self.iteration:2}: {self.region.share:4.0%} labelled, "
+            f"acceptance {self.chains.acceptance.mean():.2f}; {counts}"
+        )
+
 
 CHAINS = 2  # the fewest that can disagree
 
@@ -72,7 +69,8 @@ def first_step(problem: Problem, rng: Generator) -> Step:
     """Scattered points with no labels, and chains that start from different weights."""
     if problem.readings:
         raise ValueError("grow alone does not use measurements: call bplpinn.solve")
-    checked_state(problem)  # This tries each function, and says what is wrong with any that fails.
+    if HAS_KIT:  # Try each function, and say what is wrong with any that fails.
+        from_kit("check.functions", "checked_state")(problem)
     network = bayes_pinn.network_for(problem)
     region = bayes_pinn.scatter(problem, rng)
     weights = np.array([network.random_weights(rng) for _ in range(CHAINS)])
@@ -174,11 +172,14 @@ def label(
     return replace(region, labels=labels), counts
 
 
+ITERATIONS = 40  # at most; the paper's cases need about ten
+
+
 def grow(
     problem: Problem,
     seed: int = 0,
     *,
-    iterations: int = 40,
+    iterations: int = ITERATIONS,
     active_radius: float = 0.2,  # the paper's Delta_pde
     boundary_radius: float = 0.25,
     label_radius: float = 0.15,  # Delta
@@ -186,6 +187,7 @@ def grow(
     label_variance: float = 2e-6,  # sigma_consens squared
     average: Function = np.median,
     start: Step | None = None,
+    mend: Function = lambda step, rng: step,
     draw: Function = fit_and_sample,
     revise: Function = lambda region, chains, rng: region,
     done: Callable[[Region], bool] = lambda region: region.covered,
@@ -195,69 +197,96 @@ def grow(
     Distances are shares of the domain's sides, and the tolerances expect u and u_t to be near 1.
     The radii are longer than the paper's, and the variance smaller, so agreement sets the pace.
 
-    The last four arguments are where `solve` hands in what makes it fast and safe. Its `revise`
-    adds points, and takes back labels that prove wrong.
+    The last five arguments are where `solve` hands in what makes it fast and safe. Its `mend`
+    rescales the fields. Its `revise` adds points, and takes back labels that prove wrong.
     """
     step = start or first_step(problem, np.random.default_rng(seed))
-    network, region, chains = step.network, step.region, step.chains
+    step = replace(step, problem=problem)
     for iteration in range(step.iteration + 1, iterations + 1):
-        if done(region):
+        if done(step.region):
             return
         rng = np.random.default_rng([seed, iteration])  # A resumed run then draws the same numbers.
-        region = activate(region, active_radius, boundary_radius)
-        chains = draw(problem, network, region, chains, rng)  # by default, fit_and_sample above
+        step = mend(step, rng)
+        region = activate(step.region, active_radius, boundary_radius)
+        chains = draw(step.problem, step.network, region, step.chains, rng)
         region, counts = label(
-            network, region, chains, label_radius, label_tolerance, label_variance, average
+            step.network, region, chains, label_radius, label_tolerance, label_variance, average
         )
         region = revise(region, chains, rng)
-        yield Step(problem, network, region, chains, iteration, counts)
+        step = Step(step.problem, step.network, region, chains, iteration, counts)
+        yield step
 
 
-# ---- The method ends here. These two are the ways in for those who use it ----
+# ---- The method ends here. The rest is the command line, and the door to the kit ----
+
+SYSTEMS = ("reaction", "diffusion", "reaction-diffusion", "convection")
+PARAMETERS = {
+    "rho": "reaction rate (5)",
+    "d": "diffusion's waves (5); reaction-diffusion's rate (2)",
+    "beta": "convection speed (30)",
+}
+POINTS_FOR_THE_ERROR = 10_000  # which give it to about 1% of itself
 
 
-def solve(
-    problem: Problem,
-    *,
-    jobs: int | None = None,
-    out: str | Path | None = None,
-    resume: bool = False,
-    overwrite: bool = False,
-    quiet: bool = True,
-    callback: Callable[[Solution], Any] | None = None,
-    max_seconds: float | None = None,
-    **settings: Any,
-) -> Solution:
-    """Solve a problem, in any units. Look at `converged` and `warnings` before you use the result.
+def lesson(problem: Problem, say: Function = print, **options: Any) -> Step:
+    """Run the loop, with a line for each iteration. Returns its last step."""
+    for step in grow(problem, **options):
+        say(step)
+    return step
 
-    jobs         processes for the chains, by default one each; it never changes the result
-    out          a folder, whose run.npz is rewritten after each iteration
-    resume       go on from the run in `out`
-    overwrite    replace the run in `out`
-    quiet        False shows a progress bar
-    callback     is given the solution so far after each iteration
-    max_seconds  stop after this long, with the last whole iteration
-    settings     method=, preset=, seed=, chains=, iterations= ... as listed by --help-all
-    """
-    options = Options(jobs, out, resume, overwrite, quiet, callback, max_seconds)
-    with undisturbed():
-        setup, so_far = begin(problem, settings, options)  # checks, units, a network and points
-        if so_far.finished:
-            return so_far
-        team = options.team_for(setup)  # the processes that share the chains
-        with Journal(setup, so_far, options) as journal:  # checkpoints and the progress bar
-            try:
-                for state in train(grow, team, journal.state):
-                    journal.record(state)
-                ending = last_run(team, journal.state, journal.announce)
-            except OutOfTime:
-                ending = cut_short(journal.state)
-            return journal.close(ending, judge(journal.setup, ending))
+
+def system_from(flags: dict[str, Any]) -> Problem:
+    """The problem that --system and its parameters name. Those are taken out of `flags`."""
+    name = flags.pop("system")
+    system = getattr(pdes, name.replace("-", "_"))
+    parameters = {flag: flags.pop(flag) for flag in PARAMETERS if flag in flags}
+    takes = signature(system).parameters
+    for flag in parameters:
+        if flag not in takes:
+            its_own = " and ".join(f"--{other}" for other in takes) or "no parameter"
+            raise ValueError(f"--{flag} does not apply to {name}, which takes {its_own}")
+    return system(**parameters)
 
 
 def main(arguments: list[str] | None = None) -> int:
-    """The command line. Returns the exit status."""
-    return cli.main(solve, grow, arguments)
+    """The command line. Returns the exit status: 0 for success, and 3 if the loop stops short."""
+    if HAS_KIT:
+        return from_kit("cli", "main")(arguments)
+    print("The kit, pinnkit/, is absent. So this is the plain lesson, with no verdict or picture.")
+    parser = argparse.ArgumentParser(argument_default=argparse.SUPPRESS, allow_abbrev=False)
+    parser.add_argument("--system", choices=SYSTEMS, required=True)
+    for flag, meaning in PARAMETERS.items():
+        parser.add_argument(f"--{flag}", type=float, help=meaning)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--iterations", type=int, default=ITERATIONS)
+    parser.add_argument("--plain", action="store_true", help="which it is in any case")
+    flags = parser.parse_args(arguments)
+    if flags.seed < 0 or flags.iterations < 1:
+        parser.error("--seed must be at least 0, and --iterations at least 1")
+    try:
+        problem = system_from(vars(flags))
+        step = lesson(problem, seed=flags.seed, iterations=flags.iterations)
+    except ValueError as error:
+        parser.error(str(error))
+
+    rng = np.random.default_rng(0)
+    x, t = (rng.uniform(*ends, POINTS_FOR_THE_ERROR) for ends in problem.domain.values())
+    mean, _ = step.predict(x, t)
+    truth = problem.exact(x, t)
+    print(f"relative L2 error {np.linalg.norm(mean - truth) / np.linalg.norm(truth):.2e}")
+    return 0 if step.region.covered else 3
+
+
+IN_THE_KIT = {"solve": "solve", "Solution": "solution", "load": "solution"}
+if HAS_KIT:
+    __all__ += list(IN_THE_KIT)
+
+
+def __getattr__(name: str) -> Any:
+    """Python calls this for a name that the file lacks, as in `bplpinn.solve`."""
+    if name not in IN_THE_KIT:
+        raise AttributeError(f"module 'bplpinn' has no attribute {name!r}")
+    return from_kit(IN_THE_KIT[name], name)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ bplpinn.py.
 """
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from importlib.util import find_spec
@@ -208,7 +208,7 @@ class Run:
         return any(len(chain) > 1 and np.all(chain == chain[0]) for chain in self.draws)
 
     @classmethod
-    def of(cls, chains: "list[Run]") -> "Run":
+    def of(cls, chains: "Sequence[Run]") -> "Run":
         """Several runs, side by side, as one."""
         return cls(
             draws=np.concatenate([run.draws for run in chains]),

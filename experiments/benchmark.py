@@ -25,9 +25,9 @@ from experiments.common import print_table, short
 from pdes import corners_of
 from pinnkit.prepare import setup
 from pinnkit.presets import settings_for
-from pinnkit.train.baselines import Adam
-from pinnkit.train.loop import advance
+from pinnkit.train.chain import advance
 from pinnkit.train.model import Model
+from pinnkit.train.optimisers import Adam
 
 POINTS = ("collocation_points", "initial_points", "boundary_points")
 
@@ -104,7 +104,9 @@ def epoch_and_peers(problem: pdes.Problem, precision: str) -> list[Callable[[], 
     model, region, theta = grown(problem, preset="paper", method="pinn", precision=precision)
     loss = model.loss(region, labels=False)
     ours = grad(loss.log_density)(theta)
-    calls: list[Callable[[], Any]] = [partial(Adam.fresh(theta.size).climb, loss, theta, 1, 1e-3)]
+    calls: list[Callable[[], Any]] = [
+        partial(Adam.fresh(theta.size).minimise, loss, theta, 1, 1e-3)
+    ]
     for forward in (False, True):
         peer = partial(jax_peer(model, region, forward), theta.astype(precision))
         assert peer().dtype == precision

@@ -14,7 +14,7 @@ FAULTS = [  # a file, the right text, the wrong text, and the tests that should 
     ("bplpinn.py", "reliable & agreed", "agreed", "test_bplpinn.py"),
     ("bplpinn.py", "reliable & agreed", "reliable", "test_bplpinn.py"),
     ("bplpinn.py", "if chains.stuck:", "if False:", "test_bplpinn.py"),
-    ("pinnkit/train/speed.py", "-factor * rows[i]", "factor * rows[i]", "train/test_speed.py"),
+    ("pinnkit/train/model.py", "-factor * rows[i]", "factor * rows[i]", "train/test_speed.py"),
     ("pinnkit/train/taylor.py", "b[axis] / max(a[axis], 1)", "b[axis]", "train/test_taylor.py"),
     ("pinnkit/pool.py", "if self.jobs != 1:", "if True:", "train/test_workers.py"),
     ("pinnkit/pool.py", 'backend="loky", ', "", "train/test_workers.py"),

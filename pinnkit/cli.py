@@ -1,17 +1,28 @@
-"""The command line: flags in; files, a report and an exit status out."""
+"""The command line: flags in; files, a report and an exit status out. --help-all lists them."""
 
+import argparse
 import json
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, NoReturn
 
-from pdes import Function, Problem
-from pinnkit import plain
+import numpy as np
+
+import bplpinn
+import pdes
+from pdes import Problem
 from pinnkit.files import folders
-from pinnkit.flags import Flags, read_flags
+from pinnkit.prepare.units import users_own
 from pinnkit.scores import relative_l2
+from pinnkit.settings import MAIN, Settings, checked
+from pinnkit.solve import solve, undisturbed
+
+SYSTEMS = (*bplpinn.SYSTEMS, *(name.replace("_", "-") for name in pdes.MORE_SYSTEMS))
 
 CONVERGED = 0
 BAD_INPUT = 2  # as for any program that uses argparse
@@ -21,89 +32,206 @@ REPORTS = ("summary.json", "solution.png")  # of a run.npz, and so wrong once th
 DOTS_PER_INCH = 110  # A picture of two panels across is then about 1,000 pixels wide.
 
 
-def main(solve: Function, grow: Function, arguments: list[str] | None) -> int:
+def main(arguments: list[str] | None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
-        flags = read_flags(arguments)
-        with _folder_for(flags) as out:
-            succeeded = _run_plain(grow, flags, out) if flags.plain else _run(solve, flags, out)
+        flags = vars(parser(show_all="--help-all" in arguments).parse_args(arguments))
+        system = flags["system"]
+        problem = bplpinn.system_from(flags)
+        run = run_plain if flags.pop("plain", False) else run_solve
+        as_json = flags.pop("json", False)
+        with folder_for(system, flags.pop("out", None), "resume" in flags) as out:
+            succeeded = run(problem, flags, out, as_json)  # What is left are keywords of `solve`.
     except (ValueError, OSError, FloatingPointError) as error:
         print(f"bplpinn: error: {error}", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
-        print(f"bplpinn: interrupted{_how_to_go_on(arguments)}", file=sys.stderr)
+        change = "change --overwrite to" if "--overwrite" in arguments else "add"
+        advice = f"; {change} --resume to go on from the last iteration"
+        print("bplpinn: interrupted" + ("" if "--plain" in arguments else advice), file=sys.stderr)
         return INTERRUPTED
     return CONVERGED if succeeded else NOT_CONVERGED
 
 
-def _how_to_go_on(arguments: list[str]) -> str:
-    if "--plain" in arguments:
-        return ""
-    change = "change --overwrite to --resume" if "--overwrite" in arguments else "add --resume"
-    return f"; {change} to go on from the last iteration"
-
-
-def _run(solve: Function, flags: Flags, out: Path) -> bool:
-    if plain.has_results_in(out) and "overwrite" not in flags.keywords:
+def run_solve(problem: Problem, flags: dict[str, Any], out: Path, as_json: bool) -> bool:
+    if holds_a_plain_run(out) and "overwrite" not in flags:
         raise FileExistsError(f"{out} holds a --plain run: use --overwrite or a new --out")
-    before = _stamp_of(out / "run.npz")
+
+    def stamp() -> int | None:
+        path = out / "run.npz"
+        return path.stat().st_mtime_ns if path.exists() else None
 
     def drop_stale_reports(_: Any = None) -> None:
-        if _stamp_of(out / "run.npz") != before:
+        if stamp() != before:
             for name in REPORTS:
                 (out / name).unlink(missing_ok=True)
 
-    keywords = {"quiet": False, "callback": drop_stale_reports} | flags.keywords
+    before = stamp()
     try:
-        solution = solve(flags.problem, out=out, **keywords)
+        solution = solve(problem, out=out, callback=drop_stale_reports, **{"quiet": False} | flags)
     finally:
         drop_stale_reports()
-    _report(solution, flags, out)
+    report(problem, solution, solution.summary(), repr(solution), out, as_json)
     return solution.converged
 
 
-def _stamp_of(path: Path) -> int | None:
-    return path.stat().st_mtime_ns if path.exists() else None
-
-
-def _run_plain(grow: Function, flags: Flags, out: Path) -> bool:
-    result = plain.run(grow, flags, out)
-    _report(result, flags, out)
-    return result.region.covered
-
-
 @contextmanager
-def _folder_for(flags: Flags) -> Iterator[Path]:
+def folder_for(system: str, out: Path | None, resume: bool) -> Iterator[Path]:
     """A folder that was made for this run is removed again if the run leaves nothing in it."""
-    if flags.out:
-        yield flags.out.expanduser()
-    elif "resume" in flags.keywords:
-        yield folders.latest_folder(flags.system)
+    if out:
+        yield out.expanduser()
+    elif resume:
+        yield folders.latest_folder(system)
     else:
-        folder = folders.new_folder(flags.system)
+        folder = folders.new_folder(system)
         try:
             yield folder
         finally:
             folders.remove_if_empty(folder)
 
 
-def _report(result: Any, flags: Flags, out: Path) -> None:
-    """`result` is a `Solution`, or what a plain run gives in its place."""
-    summary = {"relative_l2": relative_l2(result, flags.problem.exact), **result.summary()}
-    # JSON has no word for infinity or NaN, so those become null.
-    strict = json.loads(json.dumps(summary), parse_constant=lambda _: None)
-    text = json.dumps(strict, indent=2)
-    with folders.atomic(out / "summary.json") as file:
-        file.write(f"{text}\n".encode())
-    _draw(result, flags.problem, out / "solution.png")
-    if flags.json:
-        print(text)
-    else:
-        print(f"{result}\n  relative L2 error {summary['relative_l2']:.2e}\n  results in {out}")
-
-
-def _draw(result: Any, problem: Problem, path: Path) -> None:
+def report(
+    problem: Problem, result: Any, summary: dict[str, Any], text: str, out: Path, as_json: bool
+) -> None:
+    """`result` is a `Solution`, or has as much of one as the error and the picture need."""
     from pinnkit import plots  # matplotlib is slow to import, and bad flags should fail at once.
 
-    with folders.atomic(path) as file:
-        plots.overview(result, problem.exact).savefig(file, format="png", dpi=DOTS_PER_INCH)
+    error = relative_l2(result, problem.exact)
+    # JSON has no word for infinity or NaN, so those become null.
+    strict = json.loads(
+        json.dumps({"relative_l2": error, **summary}), parse_constant=lambda _: None
+    )
+    in_json = json.dumps(strict, indent=2)
+    with folders.atomic(out / "summary.json") as file:
+        file.write(f"{in_json}\n".encode())
+    picture = plots.overview(result, problem.exact)
+    picture.suptitle(text.splitlines()[0])
+    with folders.atomic(out / "solution.png") as file:
+        picture.savefig(file, format="png", dpi=DOTS_PER_INCH)
+    print(in_json if as_json else f"{text}\n  relative L2 error {error:.2e}\n  results in {out}")
+
+
+# ---- --plain: the lesson, just as the four top files have it ----
+
+# These have sharp features, which `grow` misses since it adds no points. See docs/results.md.
+TOO_SHARP = ("allen-cahn", "burgers", "schroedinger")
+FOR_GROW = ("seed", "iterations")
+SERVED = (*FOR_GROW, "overwrite", "quiet", "out", "json")  # besides a system's parameters
+
+
+def run_plain(problem: Problem, flags: dict[str, Any], out: Path, as_json: bool) -> bool:
+    check_plain(problem, flags, out)
+    options = {name: checked(name, flags[name]) for name in FOR_GROW if name in flags}
+    folders.make_writable(out)
+
+    def say(step: bplpinn.Step) -> None:
+        if "quiet" not in flags:  # --json keeps standard output to itself.
+            print(step, file=sys.stderr if as_json else sys.stdout, flush=True)
+
+    started = time.perf_counter()
+    try:
+        with undisturbed(), np.errstate(all="ignore"):
+            step = bplpinn.lesson(problem, say, **options)
+    except ValueError as error:  # `grow` has no units, so a huge rate makes the mass overflow.
+        raise ValueError(
+            f"--plain cannot solve {problem.name}, whose rates are too far from 1 ({error}): "
+            "choose a smaller parameter"
+        ) from error
+    seconds = time.perf_counter() - started
+    (out / "run.npz").unlink(missing_ok=True)  # It was of the run that this one overwrites.
+
+    seed, region = flags.get("seed", 0), step.region
+    summary = {  # It says "covered" and not "converged", since nothing has checked the result.
+        "problem": problem.name,
+        "plain": True,
+        "covered": region.covered,
+        "iterations": step.iteration,
+        "labelled": region.share,
+        "seconds": seconds,
+        "seed": seed,
+    }
+    outcome = "covered" if region.covered else "NOT covered"
+    text = (
+        f"{problem.name} by the plain loop (seed {seed}): {outcome}\n"
+        f"  {region.share:.0%} labelled at iteration {step.iteration}, {seconds:.0f} s"
+    )
+    result = SimpleNamespace(
+        **vars(problem),
+        domain=problem.domain,
+        units=users_own(problem),
+        region=region,
+        predict=step.predict,
+    )
+    report(problem, result, summary, text, out, as_json)
+    return region.covered
+
+
+def check_plain(problem: Problem, flags: dict[str, Any], out: Path) -> None:
+    if problem.name in TOO_SHARP:
+        raise ValueError(
+            f"--plain cannot solve {problem.name}, whose sharp features slip between the plain "
+            "loop's points: drop --plain, or try --system reaction"
+        )
+    if refused := [flag_for(name, given) for name, given in flags.items() if name not in SERVED]:
+        served = ", ".join(map(flag_for, SERVED))
+        raise ValueError(f"--plain cannot take {', '.join(refused)}: it takes only {served}")
+    if "overwrite" not in flags and any((out / name).exists() for name in ("run.npz", *REPORTS)):
+        raise FileExistsError(f"{out} holds an earlier run: use --overwrite or a new --out")
+
+
+def holds_a_plain_run(folder: Path) -> bool:
+    """A plain run leaves no run.npz, by which `solve` would know that the folder is taken."""
+    try:
+        summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return False
+    return isinstance(summary, dict) and "plain" in summary and not (folder / "run.npz").exists()
+
+
+# ---- The flags ----
+
+
+def flag_for(keyword: str, value: Any = True) -> str:
+    prefix = "--no-" if value is False else "--"
+    return prefix + keyword.replace("_", "-")
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(message)  # This gives one line, without the page of usage.
+
+
+def parser(show_all: bool) -> Parser:
+    flags = Parser(
+        prog="bplpinn",
+        usage="%(prog)s --system NAME [options]",
+        description="Solve a PDE with a Bayesian physics-informed network and pseudo-labels.",
+        epilog="Exit status: 0 converged, 2 bad input, 3 not converged, 130 interrupted.",
+        argument_default=argparse.SUPPRESS,  # A flag that is not given is left out of the result.
+        allow_abbrev=False,
+    )
+    add = flags.add_argument
+    add("--help-all", action="help", help="the same, with every setting")
+    add("--system", choices=SYSTEMS, required=True)
+    for name, meaning in bplpinn.PARAMETERS.items():
+        add(flag_for(name), type=float, help=meaning)
+    add("--plain", action="store_true", help="run only the loop that the four top files teach")
+    add("--jobs", type=int, metavar="N", help="processes (one for each chain)")
+    add("--out", type=Path, metavar="DIR", help="for the results (a new runs/SYSTEM-N)")
+    add("--resume", action="store_true", help="go on from the run in DIR")
+    add("--overwrite", action="store_true", help="replace the run in DIR")
+    add("--max-seconds", type=float, metavar="S", help="stop then; it can be resumed")
+    add("--json", action="store_true", help="print the summary alone, as JSON")
+    add("--quiet", action="store_true", help="show no progress")
+
+    group = flags.add_argument_group("settings (with the default method's values)")
+    for setting in fields(Settings):
+        shown = show_all or setting.name in MAIN
+        text = f"{setting.metadata['help']} ({setting.default})" if shown else argparse.SUPPRESS
+        how: dict[str, Any] = {"type": type(setting.default), "metavar": "N"}
+        if isinstance(setting.default, bool):
+            how = {"action": argparse.BooleanOptionalAction}  # both --name and --no-name
+        elif setting.metadata["choices"]:
+            how = {"choices": setting.metadata["choices"]}
+        group.add_argument(flag_for(setting.name), help=text, **how)
+    return flags

@@ -17,7 +17,7 @@ from pinnkit.infer.table import table_of
 from pinnkit.judge.band import SHARED_TIMES
 from pinnkit.prepare.units import Units
 from pinnkit.settings import Settings
-from pinnkit.train.baselines import Adam
+from pinnkit.train.optimisers import Adam
 
 UNFINISHED = "The run is not finished."  # its only warning, until there is a verdict
 BATCH = 2000  # points predicted at once, so that memory does not grow with draws times points

@@ -6,7 +6,7 @@ import bayes_pinn
 import hmc
 import pdes
 from bayes_pinn import Network, Sigmas, by_autograd, posterior_of, scatter
-from pinnkit.train.baselines import Adam, lbfgs
+from pinnkit.train.optimisers import Adam, lbfgs, minimise
 from pinnkit.train.taylor import Taylor
 
 
@@ -51,7 +51,7 @@ def test_a_linear_model_reproduces_its_gaussian_posterior(linear):
 @pytest.mark.parametrize(
     "climb",
     [
-        lambda p, w: Adam.fresh(3).climb(p, w, 2500, 0.02),
+        lambda p, w: Adam.fresh(3).minimise(p, w, 2500, 0.02),
         lambda p, w: lbfgs(p, w, 100)[0],
         lambda p, w: bayes_pinn.fit(p, w, 20, enough=0)[0],
     ],
@@ -59,4 +59,4 @@ def test_a_linear_model_reproduces_its_gaussian_posterior(linear):
 )
 def test_each_optimiser_finds_the_known_mode(linear, climb):
     posterior, mean, _ = linear
-    assert climb(posterior, np.zeros(3)) == pytest.approx(mean, abs=1e-3)
+    assert minimise(posterior, np.zeros(3)) == pytest.approx(mean, abs=1e-3)

@@ -16,7 +16,6 @@ from matplotlib.image import imread
 import bplpinn
 from pinnkit import cli, plots
 from pinnkit.files import folders
-from pinnkit.flags import SYSTEMS
 
 FLAGS = ["--system", "reaction", "--rho", "2"]
 FLAGS += [f"--{name.replace('_', '-')}={value}" for name, value in SMALL.items()]
@@ -102,7 +101,7 @@ def test_help_is_short_and_help_all_has_every_setting(capsys):
 def test_each_shape_gets_its_own_picture(system, panels):
     quick = ["--iterations=1", "--no-last-run", "--first-steps=2", "--no-withdraw", "--quiet"]
     assert bplpinn.main([*FLAGS[4:], *quick, f"--system={system}", "--out=here"]) == 3
-    solution, exact = bplpinn.load("here"), SYSTEMS[system]().exact
+    solution, exact = bplpinn.load("here"), bplpinn.system_from({"system": system}).exact
     figure = plots.overview(solution, exact)
     assert sum(bool(ax.get_title()) for ax in figure.axes) == panels
     assert plots.band(solution, 0.5, exact, Figure().add_subplot(), field="u").has_data()
@@ -148,7 +147,9 @@ def test_a_stopped_run_leaves_no_workers_and_resumes_to_the_same_result(how):
 QUICK = [*FLAGS, "--out=here", "--iterations=1", "--no-last-run", "--first-steps=1", "--quiet"]
 
 
-def test_after_an_interrupted_overwrite_the_advice_works_and_no_stale_report_stays(capsys):
+def test_after_an_interrupted_overwrite_the_advice_works_and_no_stale_report_stays(
+    capsys, monkeypatch
+):
     def interrupted(problem, **keywords):
         def interrupt(_):
             raise KeyboardInterrupt
@@ -156,7 +157,9 @@ def test_after_an_interrupted_overwrite_the_advice_works_and_no_stale_report_sta
         bplpinn.solve(problem, **keywords | {"callback": interrupt})
 
     bplpinn.main(QUICK)
-    assert cli.main(interrupted, bplpinn.grow, [*QUICK, "--overwrite"]) == 130
+    with monkeypatch.context() as patch:
+        patch.setattr(cli, "solve", interrupted)
+        assert bplpinn.main([*QUICK, "--overwrite"]) == 130
     assert "change --overwrite to --resume" in capsys.readouterr().err
     assert os.listdir("here") == ["run.npz"] and bplpinn.main([*QUICK, "--resume"]) == 3
 

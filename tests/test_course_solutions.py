@@ -17,7 +17,7 @@ import bayes_pinn
 import bplpinn
 import hmc
 import pdes
-from pinnkit.train.baselines import Adam
+from pinnkit.train.optimisers import Adam
 
 WAVE = pdes.convection(25)
 NETWORK = bayes_pinn.network_for(WAVE)
@@ -52,7 +52,7 @@ def test_the_posterior_with_labels_and_its_gradient():
 def test_adam():
     path = solutions.adam(grad(partial(solutions.loss, terms=TERMS)), WEIGHTS, 5, 1e-3)
     loss = replace(POSTERIOR, sigma_prior=np.inf)
-    assert path[-1] == approx(Adam.fresh(WEIGHTS.size).climb(loss, WEIGHTS, 5, 1e-3))
+    assert path[-1] == approx(Adam.fresh(WEIGHTS.size).minimise(loss, WEIGHTS, 5, 1e-3))
 
 
 def test_a_gauss_newton_step_and_the_mass(monkeypatch):

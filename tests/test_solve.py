@@ -3,19 +3,19 @@ import pytest
 from conftest import accuracy, rod, solve
 
 from pinnkit.settings import METHODS
-from pinnkit.train import speed
+from pinnkit.train.model import Model
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_each_method_solves_a_small_problem_and_only_pl_counts_labels(method, monkeypatch):
-    counted, real = [], speed.posterior_in_batches
+    counted, real = [], Model.terms
 
     def spy(*arguments):
-        posterior = real(*arguments)
-        counted.append(len(posterior.terms[0].sigma) > 1)
-        return posterior
+        terms = real(*arguments)
+        counted.append(len(terms[0].sigma) > 1)
+        return terms
 
-    monkeypatch.setattr("pinnkit.train.model.posterior_in_batches", spy)
+    monkeypatch.setattr(Model, "terms", spy)
     solution = solve(rod(), method=method)
     assert solution.converged and solution.warnings == []
     assert accuracy(solution, rod().exact)[0] < 2e-3

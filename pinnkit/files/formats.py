@@ -17,7 +17,7 @@ from pinnkit.prepare.inputs import Corner, Inputs, Kink
 from pinnkit.prepare.network import inputs_of
 from pinnkit.prepare.units import Units
 from pinnkit.settings import Settings, checked
-from pinnkit.train.baselines import Adam
+from pinnkit.train.optimisers import Adam
 
 Solution = Any  # solution.py's, which imports this file
 

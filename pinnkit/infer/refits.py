@@ -10,8 +10,8 @@ import bayes_pinn
 from bayes_pinn import Posterior, Region
 from pdes import Array
 from pinnkit.train import readings
-from pinnkit.train.climb import ALL_THE_WAY
 from pinnkit.train.model import Model
+from pinnkit.train.optimisers import ALL_THE_WAY
 
 ROUNDING = 1e-13  # of a matrix's trace, which is added to keep it positive definite
 

@@ -18,8 +18,8 @@ from scipy.spatial.distance import cdist
 from pdes import Array, Function
 from pinnkit.infer import swarm
 from pinnkit.infer.emulator import emulator
+from pinnkit.infer.first_fit import furthest_first
 from pinnkit.infer.refits import Refit
-from pinnkit.train.first_fit import furthest_first
 
 MOST_ROUNDS = 8  # An emulator that is still poor after these is reported.
 FEWEST_REFITS = 12  # at the walkers; they stand for the network's draws, so must show its spread

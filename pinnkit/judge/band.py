@@ -13,8 +13,9 @@ from bayes_pinn import predictions
 from pdes import Array, conditions_at, highest_orders, value_set_by
 from pinnkit.check.probes import has_a_rate
 from pinnkit.prepare.setup import Setup
-from pinnkit.train.fresh import fresh_points
-from pinnkit.train.harm import size_so_far, weighed_residuals
+from pinnkit.train.validation import validation_points as fresh_points
+from pinnkit.train.weights import size_so_far
+from pinnkit.train.weights import weighted_residuals as weighed_residuals
 
 SHARED_TIMES = np.linspace(0, 1, 101) ** 2  # crowded early, where the error changes fastest
 

@@ -16,9 +16,12 @@ from pdes import Array, Condition, conditions_at, initial_values, value_set_by
 from pinnkit.check.probes import fields_in, rms
 from pinnkit.prepare.setup import Setup
 from pinnkit.settings import rng_for
-from pinnkit.train.fresh import FRESH_POINTS, fresh_points, residuals_at, time_of_harm
-from pinnkit.train.growth import amplification
-from pinnkit.train.harm import weighed_residuals
+from pinnkit.train.validation import VALIDATION_POINTS as FRESH_POINTS
+from pinnkit.train.validation import residuals_at
+from pinnkit.train.validation import time_of_failure as time_of_harm
+from pinnkit.train.validation import validation_points as fresh_points
+from pinnkit.train.weights import amplification
+from pinnkit.train.weights import weighted_residuals as weighed_residuals
 
 TOLERANCE = 0.02  # the share of a field's size that any one source of error may reach
 

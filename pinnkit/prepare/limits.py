@@ -10,7 +10,9 @@ MOST_WEIGHTS_FOR_A_MATRIX = 8000  # A matrix of weights by weights then takes 0.
 MOST_ENTRIES = 200_000_000  # of any one table, which then takes 1.6 GB
 MOST_ADDITIONS = 200  # iterations' worth of added points. Hardly any run lasts so long.
 LAST_ADDITIONS = 6  # what the last run may add, in the same measure
-FEWEST_POINTS_COUNTED = 4000  # Fresh points and predictions pass through in batches of thousands.
+FEWEST_POINTS_COUNTED = (
+    4000  # Validation points and predictions pass through in batches of thousands.
+)
 
 FEWER_POINTS = "the number of points"
 SMALLER_NETWORK = "width or layers"

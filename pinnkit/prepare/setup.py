@@ -65,10 +65,6 @@ class Setup:
         """The value of each unknown, from draws of z shaped (chain, draw, unknown)."""
         return {name: prior(z[:, :, i]) for i, (name, prior) in enumerate(self.priors.items())}
 
-    def room_for(self, wanted: int, region: Region) -> int:
-        """How many of the wanted points may still be added."""
-        return int(np.clip(self.most_points - len(region.labels), 0, wanted))
-
     def noise_at(self, theta: Array) -> list[Array]:
         """For each set of readings, the sd of each one, with the unknowns as they are in theta."""
         return [noise(theta[self.network.size :]) for noise in self.noises]

@@ -1,27 +1,15 @@
-"""Stage 2: grow the trusted region. Start with loop.py.
+"""Grow the trusted region. pinnkit/solver.py hands these to `bplpinn.grow`.
 
 What is fitted
-    model.py      the posterior and the loss, as the settings ask for them
-    readings.py   measurements, as more terms of the posterior
-    unknowns.py   unknown coefficients, as more values that a residual may name
-    harm.py       how much each residual counts, by the solution so far
-    sigmas.py     holding terms more loosely or more tightly
-What one chain does
-    first_fit.py  before the loop, if there are readings: fits from many starts
-    staged_fit.py one of those fits
-    climb.py      up to a mode
-    sampling.py   around it
-    polish.py     after the loop, a closer fit
-    baselines.py  the paper's ordinary PINN loss, Adam and L-BFGS
+    taylor.py      the network's derivatives, by a quicker route
+    readings.py    unknown coefficients, and the readings that tell of them
+    validation.py  residuals at points that training never saw
+    weights.py     how much each residual counts, by the solution so far
+    model.py       the posterior and the loss, as the settings ask for them
+How
+    optimisers.py  down to a mode
+    chain.py       one chain's iteration, and its final fit
 What steers the run
-    loop.py       what is handed to `bplpinn.grow`, and the history
-    progress.py   where the front is, and when to stop
-    rescale.py    each field's scale, from the solution so far
-    fresh.py      residuals at points that training never saw
-    growth.py     how much the equation multiplies an error
-    recovery.py   what to do when the front goes wrong
-Speed
-    workers.py    the processes that share the chains
-    speed.py      a quicker posterior
-    taylor.py     the network's derivatives, from a Taylor series
+    progress.py    where the front is, and when to stop
+    recovery.py    restarts, added points, withdrawn labels and new scales
 """

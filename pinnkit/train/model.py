@@ -1,29 +1,39 @@
 """The posterior and the loss of one run: `bayes_pinn`'s pieces, chosen by the settings.
 
-Each unknown coefficient is a fixed function of a standard normal number, its *z*, as set up in
-prepare/priors.py. *theta* is the network's weights, followed by those z.
+readings.py says what theta and z are.
 """
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
+from autograd.extend import defvjp_argnum, primitive
 
 import bayes_pinn
-from bayes_pinn import Network, Posterior, Region, Sigmas
+from bayes_pinn import (
+    Network,
+    Posterior,
+    Region,
+    Sigmas,
+    Term,
+    active_points,
+    equals,
+    term_at,
+    term_of,
+)
 from pdes import Array, Function, Problem, Values, conditions_at
 from pinnkit.prepare.points import with_points
 from pinnkit.prepare.setup import Setup
 from pinnkit.settings import Settings
-from pinnkit.train import baselines
-from pinnkit.train.fresh import HUGE, residuals_at
-from pinnkit.train.harm import weighed_term
-from pinnkit.train.readings import with_readings
-from pinnkit.train.sigmas import loosened
-from pinnkit.train.speed import posterior_in_batches
+from pinnkit.train.readings import with_unknowns
 from pinnkit.train.taylor import Taylor
-from pinnkit.train.unknowns import with_unknowns
+from pinnkit.train.validation import HUGE, residuals_at
+from pinnkit.train.weights import weighted_term
+
+BATCH = 4000  # points in one term, at most, which bounds the memory that a pass needs
 
 
 class OutOfTime(Exception):
@@ -36,7 +46,7 @@ class Model:
 
     setup: Setup
     deadline: float = np.inf  # on the clock of time.time()
-    tightness: Function = lambda points: 1.0  # This divides the sigmas; polish.py sets it.
+    tightness: Function = lambda points: 1.0  # This divides the sigmas; the final fit sets it.
 
     @property
     def problem(self) -> Problem:
@@ -53,8 +63,7 @@ class Model:
     def posterior(self, region: Region, theta: Array, *, labels: bool) -> Posterior:
         """Equation (6c), with any readings. theta is the solution so far, and gives any noise."""
         physics = self.physics(region, theta, labels=labels)
-        noise = self.setup.noise_at(theta)
-        return with_readings(physics, self.problem, self.network, noise, self.derivatives())
+        return self.with_readings(physics, self.setup.noise_at(theta))
 
     def physics(
         self, region: Region, theta: Array, *, labels: bool, hold: bool = False
@@ -69,12 +78,56 @@ class Model:
             prior=settings.sigma_prior,
         )
         held = theta[self.network.size :].copy() if hold else None
+        terms = []
+        for term in self.terms(self.enforced(region), sigmas, held):
+            weighted = weighted_term(self.setup, theta, term)
+            terms.append(loosened(weighted, 1 / self.tightness(term.points)))
+        return QuickPosterior(terms, sigmas.prior)
+
+    def loss(self, region: Region, *, labels: bool) -> Posterior:
+        """The ordinary PINN loss, equation (5), as the energy of a posterior with no prior.
+
+        The paper's ensembles weight each mean by the share of its points that are active, which is
+        to divide its sum by the count of them all. The one fit before its chains does not.
+        """
+        region = self.enforced(region)
+
+        def sigma_at(place: str) -> float:
+            active = region.active.get(place, np.array([True]))  # An ODE has no sides.
+            return sigma_of_a_mean(max(1, active.sum()) if self.settings.bayesian else len(active))
+
+        sigmas = Sigmas(
+            initial=sigma_at("initial"),
+            boundary=sigma_at("left"),
+            pde=sigma_at("interior"),
+            label=sigma_of_a_mean(region.even) if labels else np.inf,
+        )
+        physics = Posterior(self.terms(region, sigmas), np.inf)
+        noise = [sigma_of_a_mean(data.u.size) for data in self.problem.readings]
+        return replace(self.with_readings(physics, noise), sigma_prior=np.inf)
+
+    def terms(self, region: Region, sigmas: Sigmas, held: Array | None = None) -> list[Term]:
+        """As in `bayes_pinn.posterior_of`, but a place with many points gets several."""
+        problem, network = self.problem, self.network
         derivatives = with_unknowns(self.derivatives(), held)
-        enforced = self.enforced(region)
-        posterior = posterior_in_batches(self.problem, self.network, enforced, sigmas, derivatives)
-        terms = [weighed_term(self.setup, theta, term) for term in posterior.terms]
-        weighed = replace(posterior, terms=terms)
-        return loosened(weighed, lambda term: 1 / self.tightness(term.points))
+        terms = []
+        for place, chosen in active_points(problem, region).items():
+            for start in range(0, len(chosen), BATCH):
+                batch = chosen[start : start + BATCH]
+                terms.append(term_at(problem, network, region, place, batch, sigmas, derivatives))
+        return terms
+
+    def with_readings(self, physics: Posterior, noise: Sequence[Any]) -> Posterior:
+        """A posterior over theta, with a term like equation (6a) for each set of readings."""
+        problem, network = self.problem, self.network
+        derivatives = self.derivatives()
+        terms = list(physics.terms)
+        for data, sd in zip(problem.readings, noise, strict=True):
+            demands = [equals(data.field, data.u, sd)]
+            terms.append(term_of(problem, network, "readings", [data.points], demands, derivatives))
+        prior_of_weights = np.full(network.size, physics.sigma_prior)
+        prior_of_z = np.ones(len(problem.unknowns))
+        return QuickPosterior(terms, np.append(prior_of_weights, prior_of_z))
 
     def enforced(self, region: Region) -> Region:
         """The region, with its initial points as collocation points too, if the settings say so.
@@ -90,22 +143,6 @@ class Model:
         (residuals,) = residuals_at(self.problem, self.network, theta[None], equations, start)
         return with_points(region, start[np.all(abs(residuals) < HUGE, axis=0)])
 
-    def loss(self, region: Region, *, labels: bool) -> Posterior:
-        """The ordinary PINN loss, equation (5), as the energy of a posterior with no prior."""
-        # The paper's ensembles weight each mean by the share of its points that are active. The one
-        # fit before its chains does not.
-        by_share = not self.settings.bayesian
-        region = self.enforced(region)
-        sigmas = baselines.loss_sigmas(region, by_share, labels)
-        derivatives = with_unknowns(self.derivatives())
-        physics = posterior_in_batches(self.problem, self.network, region, sigmas, derivatives)
-        noise = [
-            np.full(data.u.size, baselines.sigma_of_a_mean(data.u.size))
-            for data in self.problem.readings
-        ]
-        loss = with_readings(physics, self.problem, self.network, noise, self.derivatives())
-        return replace(loss, sigma_prior=np.inf)
-
     def derivatives(self) -> Function:
         """A function like `bayes_pinn.by_autograd`, by the settings' route, for one posterior.
 
@@ -120,3 +157,45 @@ class Model:
         if time.time() > self.deadline:
             raise OutOfTime
         return values(theta)
+
+
+def sigma_of_a_mean(n: int) -> float:
+    """With this sigma, the energy of n residuals is their mean square: equations (3a) and (3b)."""
+    return np.sqrt(n / 2)
+
+
+def loosened(term: Term, factor: Any) -> Term:
+    return replace(term, sigma=term.sigma * factor)
+
+
+# ---- The lesson's posterior again, changed only for speed and memory ----
+
+
+class QuickPosterior(Posterior):
+    def log_density(self, weights: Array) -> float:
+        """The same sum of squares, as one operation whose slope autograd is told."""
+        rows = [row for term in self.terms for row in term.rows(weights)]
+        sigmas = [sigma for term in self.terms for sigma in term.sigma]
+        return log_normal([*sigmas, self.sigma_prior], *rows, weights)
+
+    def jacobian(self, weights: Array) -> Array:
+        """The same J, filled in row by row, so that it is never in memory twice."""
+        height = sum(term.counted.sum() for term in self.terms)
+        rows = (row for term in self.terms for row in term.gradients(weights))
+        return np.fromiter(rows, (float, weights.size), height)
+
+
+@primitive
+def log_normal(sigmas: list[Array], *rows: Array) -> float:
+    """-|r / sigma|² / 2, summed over the rows r."""
+    return -sum(((r / sigma) ** 2).sum() for r, sigma in zip(rows, sigmas, strict=True)) / 2
+
+
+def _slope_of_log_normal(position: int, _result: float, arguments: tuple, _named: dict) -> Function:
+    """The slope in a row r is -r / sigma². autograd asks for that times a factor of its own."""
+    sigmas, *rows = arguments
+    i = position - 1  # The sigmas take up position 0.
+    return lambda factor: -factor * rows[i] / sigmas[i] ** 2
+
+
+defvjp_argnum(log_normal, _slope_of_log_normal)

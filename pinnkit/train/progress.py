@@ -49,11 +49,6 @@ def growing(settings: Settings, region: Region, shares: list[float]) -> bool:
     return not region.covered and not stalled(shares)
 
 
-def getting_nowhere(settings: Settings, region: Region, shares: list[float]) -> bool:
-    """Is the run going on, although its front has long been idle?"""
-    return growing(settings, region, shares) and not region.covered and idle_for(shares, PATIENCE)
-
-
 def likely_cause(setup: Setup) -> str:
     """Of a front that has stalled."""
     if setup.stiff:

@@ -1,4 +1,8 @@
-"""The readings as terms of the posterior. A *gap* is the network's value minus a reading."""
+"""Unknown coefficients, and the readings that tell of them.
+
+Each unknown is a fixed function of a standard normal number, its *z*, as in priors.py. *theta* is
+the network's weights, followed by those z. A *gap* is the network's value minus a reading.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,41 +11,45 @@ import autograd.numpy as anp
 import numpy as np
 from scipy.spatial import KDTree
 
-from bayes_pinn import Network, Posterior, equals, term_of
-from pdes import Array, Function, Problem
+from bayes_pinn import Network
+from pdes import Array, Function, Problem, Values
 from pinnkit.check.data import Measurements
 from pinnkit.check.probes import rms
 from pinnkit.prepare.setup import Setup
 from pinnkit.priors import unknown_noises
-from pinnkit.train.speed import QuickPosterior
 
 NOISE_GRID = np.linspace(-6, 6, 241)  # of z: all of a prior, in steps of a twentieth of its sd
 
 
-def with_readings(
-    posterior: Posterior,
-    problem: Problem,
-    network: Network,
-    noise: Sequence[Array],
-    derivatives: Function,
-) -> Posterior:
-    """The posterior over theta, with one more term like equation (6a) for each set of readings."""
-    terms = list(posterior.terms)
-    for data, sd in zip(problem.readings, noise, strict=True):
-        demands = [equals(str(data.field), data.u, sd)]
-        terms.append(term_of(problem, network, "readings", [data.points], demands, derivatives))
-    prior_of_weights = np.full(network.size, posterior.sigma_prior)
-    prior_of_z = np.ones(len(problem.unknowns))
-    return QuickPosterior(terms, np.append(prior_of_weights, prior_of_z))
+def with_unknowns(derivatives: Function, held: Array | None = None) -> Function:
+    """Extend a function like `bayes_pinn.by_autograd`, so that its values include the unknowns.
+
+    They are the end of theta, unless they are `held` at given z.
+    """
+
+    def extended(problem: Problem, network: Network, points: Array, names: set[str]) -> Function:
+        fields = derivatives(problem, network, points, names)
+        wanted = {name: i for i, name in enumerate(problem.unknowns) if name in names}
+        # Each z is spread over the points, since autograd's np.where does not sum the gradient of
+        # an argument that it broadcasts.
+        ones = np.ones(len(points))
+
+        def values(theta: Array) -> Values:
+            z = theta[..., network.size :] if held is None else held
+            return fields(theta) | {name: z[..., i] * ones for name, i in wanted.items()}
+
+        return values if wanted else fields
+
+    return extended
 
 
 def gaps_of(setup: Setup, theta: Array) -> list[Array]:
     """The gaps of each set of readings."""
-    gaps = []
-    for data in setup.problem.readings:
-        column = setup.problem.fields.index(data.field)
-        gaps.append(setup.network(theta, data.points)[:, column] - data.u)
-    return gaps
+    problem = setup.problem
+    return [
+        setup.network(theta, data.points)[:, problem.fields.index(data.field)] - data.u
+        for data in problem.readings
+    ]
 
 
 def log_likelihood(setup: Setup, gaps: Sequence[Array], z: Array) -> Any:

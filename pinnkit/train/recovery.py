@@ -1,24 +1,26 @@
-"""What to do when the front goes wrong. docs/method.md lists the parts."""
+"""What puts a run right between iterations. docs/method.md lists the parts."""
 
 from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
-from scipy.spatial import KDTree
 
 import bayes_pinn
 import hmc
-from bayes_pinn import Region, predictions
-from pdes import Array, Problem
+from bayes_pinn import Network, Region, predictions
+from bplpinn import nearest
+from pdes import Array
 from pinnkit.prepare.network import new_weights
-from pinnkit.prepare.points import with_points
-from pinnkit.prepare.setup import Setup
-from pinnkit.train.climb import WITHIN_THE_SIGMAS, climb
-from pinnkit.train.fresh import FRESH_POINTS, fresh_points, time_of_harm, worst_of
-from pinnkit.train.harm import weighed_residuals
-from pinnkit.train.model import Model
-from pinnkit.train.sigmas import fit_in_stages
-from pinnkit.train.speed import QuickPosterior
+from pinnkit.prepare.setup import Setup, prepare
+from pinnkit.train.model import Model, QuickPosterior
+from pinnkit.train.optimisers import WITHIN_THE_SIGMAS, fit_in_stages, minimise
+from pinnkit.train.validation import (
+    VALIDATION_POINTS,
+    time_of_failure,
+    validation_points,
+    with_worst_points,
+)
+from pinnkit.train.weights import weighted_residuals
 
 # ---- A network that has tangled itself at the front stays tangled, so try new weights ----
 
@@ -46,8 +48,10 @@ def restart(model: Model, region: Region, theta: Array, rng: Generator) -> tuple
     new, tightening = fit_in_stages(
         posterior, new, RESTART_STAGES, settings.steps, WITHIN_THE_SIGMAS
     )
-    new, climbing = climb(model, region, new, settings.first_steps, labels=settings.labels_count)
-    cost = imitating + tightening + climbing
+    new, minimising = minimise(
+        model, region, new, settings.first_steps, labels=settings.labels_count
+    )
+    cost = imitating + tightening + minimising
     return theta if strayed(model, region, new) else new, cost
 
 
@@ -63,7 +67,7 @@ def _imitation(model: Model, region: Region, rng: Generator) -> tuple[Array, int
     return bayes_pinn.fit(posterior, weights, settings.first_steps)
 
 
-# ---- Networks can agree and be wrong between the collocation points, so try fresh ones ----
+# ---- Networks can agree and be wrong between the collocation points, so try validation ones ----
 
 ADD_ABOVE = 10  # sigmas. A residual this large is a hole in the fit, and not the draws' scatter.
 # The *stride* is the length in time that counts as distance 1, and so how far the front can step.
@@ -79,16 +83,19 @@ def revise(setup: Setup, region: Region, chains: hmc.Run, rng: Generator) -> Reg
         return region
     _, values = region.known()
     size = max(1, np.nanmax(abs(values)))  # as in `bplpinn.label`
-    fresh = _fresh_and_active(setup.problem, region, rng)
-    residuals = weighed_residuals(setup, chains.draws[:, -1], "interior", fresh)
+    points = validation_points(setup.problem, "interior", VALIDATION_POINTS, rng)
+    _, neighbour = nearest(points, region.points["interior"], region.lengths)
+    points = points[region.active["interior"][neighbour]]
+    residuals = weighted_residuals(setup, chains.draws[:, -1], "interior", points)
     misfit = abs(residuals).max(axis=(0, 1)) / size
     if settings.withdraw:
-        failed_at = time_of_harm(fresh[:, -1], misfit, settings.drift_tolerance, FRESH_POINTS)
+        failed_at = time_of_failure(
+            points[:, -1], misfit, settings.drift_tolerance, VALIDATION_POINTS
+        )
         region = _with_a_new_stride(setup, region, chains, failed_at)
         region = _withdraw(setup, region, chains, failed_at, size)
-    add_above = ADD_ABOVE * settings.sigma_pde
-    most_added = setup.room_for(settings.added_points, region)
-    return with_points(region, worst_of(fresh, misfit, most_added, add_above, rng))
+    excess = misfit / (ADD_ABOVE * settings.sigma_pde)
+    return with_worst_points(setup, region, points, excess, settings.added_points, rng)
 
 
 def _with_a_new_stride(setup: Setup, region: Region, chains: hmc.Run, failed_at: float) -> Region:
@@ -113,9 +120,40 @@ def _withdraw(
     return replace(region, labels=np.where(withdrawn[:, None], np.nan, region.labels))
 
 
-def _fresh_and_active(problem: Problem, region: Region, rng: Generator) -> Array:
-    """Fresh points whose nearest collocation point is active."""
-    fresh = fresh_points(problem, "interior", FRESH_POINTS, rng)
-    tree = KDTree(region.points["interior"] / region.lengths)
-    _, nearest = tree.query(fresh / region.lengths)
-    return fresh[region.active["interior"][nearest]]
+# ---- A field may outgrow its scale, so take that from the furthest that it has moved ----
+
+# A scale is left alone while the field's size is between these. One that is too small halts the
+# front, but one that is too large costs only accuracy, and the field may yet grow into it.
+TOO_LARGE = 2
+TOO_SMALL = 0.1
+VISIBLE = 3e-3  # three sds of a label. A field that moves less may not move at all.
+
+
+def sizes_seen(network: Network, region: Region, chains: hmc.Run) -> Array:
+    """Each field's size in today's units, or 1 if those will do."""
+    _, known = region.known()
+    trusted = np.nanmax(abs(known), axis=0, initial=0)
+    # The active points lie a stride ahead of the labels, so take only what every draw says there.
+    points = np.vstack([region.points[place][active] for place, active in region.active.items()])
+    u = predictions(network, chains.draws, points)
+    nearest_to_zero = np.maximum(u.min(axis=0), -u.max(axis=0))
+    at_least = np.maximum(trusted, nearest_to_zero.max(axis=0))
+    at_most = np.maximum(trusted, abs(u).max(axis=(0, 1)))
+
+    sizes = np.where(at_least > TOO_LARGE, at_least, 1)
+    return np.where((at_most < TOO_SMALL) & (trusted > VISIBLE), at_most, sizes)
+
+
+def rescaled(
+    setup: Setup, region: Region, chains: hmc.Run, sizes: Array
+) -> tuple[Setup, Region, hmc.Run]:
+    """The same run, in units in which those sizes are 1. No prediction changes."""
+    units = replace(setup.units, scale=setup.units.scale * sizes)
+    draws = chains.draws.copy()
+    for part in setup.network.layers(draws)[-1]:  # The last matrix and bias are views into `draws`.
+        part /= sizes
+    return (
+        prepare(setup.given, setup.settings, (units, setup.network)),
+        replace(region, labels=region.labels / sizes, initial_values=region.initial_values / sizes),
+        replace(chains, draws=draws),
+    )

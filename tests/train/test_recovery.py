@@ -9,8 +9,8 @@ import bplpinn
 import pdes
 from bayes_pinn import Network
 from pinnkit.train import recovery
-from pinnkit.train.baselines import Adam
-from pinnkit.train.loop import advance
+from pinnkit.train.chain import advance
+from pinnkit.train.optimisers import Adam
 
 FLAT = rod(t=(0, 0.5))  # short enough that its clock is not stretched
 

@@ -9,11 +9,11 @@ import pytest
 from autograd.core import primitive_vjps
 from autograd.extend import defvjp
 from autograd.numpy import tanh
-from conftest import beginning, rod, solve
+from conftest import rod, solve
 from joblib import Parallel, delayed
 from joblib.parallel import parallel_config
 
-from pinnkit.train.workers import Team
+from pinnkit.pool import Pool
 
 
 def locked(monkeypatch):
@@ -47,12 +47,9 @@ def test_a_problem_that_differs_in_a_worker_runs_in_one_process_and_says_so_once
 
 @pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
 def test_one_job_stays_in_this_process_and_two_leave_it_whatever_joblibs_back_end(backend):
-    model, region, theta = beginning(rod())
-
     def processes(jobs):
-        rng = np.random.default_rng(0)
         with parallel_config(backend=backend, n_jobs=2):
-            return Team.of(model, jobs).each(lambda *_: os.getpid(), region, [theta, theta], rng)
+            return Pool(jobs).run([os.getpid] * 2, anp.sin, np.zeros(1))
 
     assert processes(1) == [os.getpid()] * 2
     assert os.getpid() not in processes(2)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from pinnkit.train.first_fit import furthest_first, starts_apart
+from pinnkit.infer.first_fit import furthest_first, starts_apart
 
 
 @pytest.mark.parametrize("seed", range(20))

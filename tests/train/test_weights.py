@@ -8,7 +8,7 @@ from conftest import beginning, half_labelled, prepared
 import pdes
 from bayes_pinn import Network
 from experiments.kinetics import KINETICS
-from pinnkit.train import harm
+from pinnkit.train import weights
 
 
 def test_a_fast_trade_is_discounted_and_the_total_that_it_keeps_is_not():
@@ -16,23 +16,25 @@ def test_a_fast_trade_is_discounted_and_the_total_that_it_keeps_is_not():
     trade = [lambda a, b, a_t: a_t + 1e6 * (a - b), lambda a, b, b_t: b_t - 1e6 * (a - b)]
     problem = pdes.Problem(trade, {"a": 1, "b": 0}, t=(0, 1), fields=("a", "b"))
     setup = replace(prepared(problem), problem=problem)
-    (matrix,) = harm.discounts(setup, np.zeros(setup.network.size), np.array([[0.5]]))
+    (matrix,) = weights.stiff_weights(
+        setup, np.zeros(setup.network.size), "interior", np.array([[0.5]])
+    )
     assert matrix @ [1, 1] == pytest.approx([1, 1])
-    assert matrix @ [1, -1] == pytest.approx(np.array([1, -1]) * harm.FIRMEST / 2e6)
+    assert matrix @ [1, -1] == pytest.approx(np.array([1, -1]) * weights.FIRMEST / 2e6)
 
 
 def test_a_mild_problem_is_left_as_it_is():
     model, region, theta = beginning(pdes.burgers())
     points = region.points["interior"]
-    assert harm.discounts(model.setup, theta, points) is None
-    assert np.all(harm.size_so_far(model.setup, theta, points[:, -1]) == 1)
+    assert weights.stiff_weights(model.setup, theta, "interior", points) is None
+    assert np.all(weights.size_so_far(model.setup, theta, points[:, -1]) == 1)
 
 
 def test_a_seed_is_held_to_its_own_size_but_no_tighter_than_its_reach():
     setup = prepared(KINETICS["exponential"])
     sizes = replace(setup.sizes, reach=np.array([0.1]))
     setup = replace(setup, sizes=sizes, network=Network((1, 1), lambda p: p))
-    found = harm.size_so_far(setup, np.array([2.0, 0]), np.array([0, 0.2, 0.9]))  # u = 2 t
+    found = weights.size_so_far(setup, np.array([2.0, 0]), np.array([0, 0.2, 0.9]))  # u = 2 t
     assert found == pytest.approx([0.1, 0.4, 1])
 
 

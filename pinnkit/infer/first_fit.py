@@ -1,0 +1,205 @@
+"""With readings, the loop starts from a fit to them, and from labels over the time that they cover.
+
+The posterior may have several valleys, so fit from starts that are spread over the priors.
+train/readings.py says what z and theta are.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+from scipy.spatial.distance import cdist
+from scipy.special import ndtri
+
+import bayes_pinn
+from bayes_pinn import Posterior, Region
+from pdes import Array, Function, Problem, initial_values
+from pinnkit.prepare.setup import Setup
+from pinnkit.settings import rng_for
+from pinnkit.train import readings
+from pinnkit.train.model import Model, QuickPosterior, loosened
+from pinnkit.train.optimisers import ALL_THE_WAY, fit_in_stages, minimise
+from pinnkit.train.validation import VALIDATION_POINTS, time_of_failure, validation_points
+from pinnkit.train.weights import weighted_residuals
+
+PAST_THE_LAST_READING = 0.05  # of region.lengths[-1], so that it has points on both sides
+
+
+def first_fit(
+    setup: Setup, each: Function, region: Region, thetas: Array
+) -> tuple[Region, Array, int]:
+    """The region as the best fit labels it, the good fits with the best first, and the cost.
+
+    `each` is `Solver.each`, which shares the fits among the workers.
+    """
+    problem, network = setup.problem, setup.network
+    region = up_to_last_reading(problem, region)
+    good, cost = search(setup, each, region, thetas[:, : network.size])
+    best = good[0]
+    u = network(best, region.points["interior"])
+    labels = np.where(region.active["interior"][:, None], u, np.nan)
+    unknowns = dict(zip(problem.unknowns, best[network.size :], strict=True))
+    start = initial_values(problem, region.points["initial"], unknowns=unknowns)
+    return replace(region, labels=labels, initial_values=start), good, cost
+
+
+def up_to_last_reading(problem: Problem, region: Region, at_least: float = -np.inf) -> Region:
+    """The region, active wherever the readings depend on the solution, or `at_least` to a time."""
+    until = max(at_least, _last_reading(problem)) + PAST_THE_LAST_READING * region.lengths[-1]
+    active = {place: points[:, -1] <= until for place, points in region.points.items()}
+    return replace(region, active=active)
+
+
+def _last_reading(problem: Problem) -> float:
+    return max(data.t.max() for data in problem.readings)
+
+
+# ---- From which unknowns to start ----
+
+STARTS = 8  # A valley that takes up a quarter of the priors is then seldom missed.
+MOST_SEARCHES = 2  # If twice as many starts find nothing plausible, the model is likely at fault.
+WITHIN_A_SLICE = (0.25, 0.75)  # A start keeps to the middle, since the outer slices never end.
+FAR_OUT = 3  # in z; a prior that is honest hardly ever leaves the truth beyond this
+POORER = 8  # A mode whose log density is this far below another's has no weight: e^-8 is 3e-4.
+
+
+def search(setup: Setup, each: Function, region: Region, weights: Array) -> tuple[Array, int]:
+    """Fit from many starts, which take the chains' weights in turn. Also returns the cost.
+
+    After the best of the good fits come those that lie furthest apart.
+    """
+    rng = rng_for("first fit", setup.settings.seed)
+    unknowns = len(setup.problem.unknowns)
+    count = max(len(weights), STARTS if unknowns else 0)
+    in_turn = np.resize(weights, (count, setup.network.size))
+    holds = np.resize([False, False, True, True], count)  # Every other pair has its z held.
+    fits: list[Array] = []
+    cost = 0
+    for _ in range(MOST_SEARCHES):
+        starts = np.hstack([in_turn, starts_apart(count, unknowns, rng)])
+        thetas, costs = zip(*each(fit_one, region, starts, rng, holds), strict=True)
+        fits += thetas
+        cost += sum(costs)
+        good = good_ones(setup, fits, rng)
+        if not unknowns or plausible(setup, good[0]):
+            break
+
+    z = good[:, setup.network.size :]
+    best, others = np.split(good, [1])
+    return np.vstack([best, others[furthest_first(z[1:], taken=z[:1])]]), cost
+
+
+def good_ones(setup: Setup, fits: list[Array], rng: Generator) -> Array:
+    """The best fit, followed by those that are nearly as good."""
+    sound = [theta for theta in fits if holds_between_points(setup, theta, rng)]
+    if any(plausible(setup, theta) for theta in sound):
+        fits = sound
+    scores = np.nan_to_num([log_posterior(setup, theta) for theta in fits], nan=-np.inf)
+    best_first = np.argsort(-scores, kind="stable")
+    return np.array([fits[i] for i in best_first if scores[i] >= scores.max() - POORER])
+
+
+def starts_apart(count: int, unknowns: int, rng: Generator) -> Array:
+    """Rows of z, with one in each of `count` equal slices of every prior.
+
+    They come in opposite pairs, so that both sides of any symmetry get a start.
+    """
+    pairs = (count + 1) // 2
+    z = np.empty((pairs, unknowns))
+    for i in range(unknowns):
+        lower_half = (rng.permutation(pairs) + rng.uniform(*WITHIN_A_SLICE, pairs)) / (2 * pairs)
+        z[:, i] = rng.choice([-1, 1], pairs) * ndtri(lower_half)
+    return np.stack([z, -z], axis=1).reshape(2 * pairs, unknowns)[:count]
+
+
+def furthest_first(zs: Array, taken: Array) -> list[int]:
+    """An order for the rows of `zs`. Each is the furthest from `taken` and from those before it."""
+    to_the_nearest = cdist(zs, taken).min(axis=1)
+    order: list[int] = []
+    for _ in zs:
+        furthest = int(np.argmax(to_the_nearest))
+        order.append(furthest)
+        to_the_nearest = np.minimum(to_the_nearest, np.linalg.norm(zs - zs[furthest], axis=1))
+        to_the_nearest[furthest] = -np.inf  # It is not chosen again, even if others coincide.
+    return order
+
+
+def log_posterior(setup: Setup, theta: Array) -> float:
+    """Of the unknowns, given that the network solves the equation."""
+    z = theta[setup.network.size :]
+    return float(readings.log_likelihood(setup, readings.gaps_of(setup, theta), z) - z @ z / 2)
+
+
+def holds_between_points(setup: Setup, theta: Array, rng: Generator) -> bool:
+    """A network can meet the readings with the wrong unknowns, by cheating between its points."""
+    fresh = validation_points(setup.problem, "interior", VALIDATION_POINTS, rng)
+    (residuals,) = weighted_residuals(setup, theta[None], "interior", fresh)
+    misfit = abs(residuals).max(axis=0)
+    failed_at = time_of_failure(
+        fresh[:, -1], misfit, setup.settings.drift_tolerance, VALIDATION_POINTS
+    )
+    return failed_at > _last_reading(setup.problem)
+
+
+def plausible(setup: Setup, theta: Array) -> bool:
+    """Do the gaps look like the noise, with no unknown far out in its prior?"""
+    all_gaps = readings.gaps_of(setup, theta)
+    for data, gaps, sd in zip(setup.problem.readings, all_gaps, setup.noise_at(theta), strict=True):
+        if readings.too_large(gaps / sd) or readings.in_a_pattern(gaps / sd, data):
+            return False
+    return bool(np.all(abs(theta[setup.network.size :]) < FAR_OUT))
+
+
+# ---- One fit, from one start ----
+
+FIRST_NOISE = 0.05  # of a field's size. An unknown noise starts small, so that the readings lead.
+LOOSE_START = 300  # times sigma_initial, which makes an initial value count about like a reading
+WITHIN_THE_NOISE = 1  # A mean r² below this would be fitting the noise itself.
+STAGES = 10 ** np.arange(4, -0.1, -0.5)  # The equation starts 10,000 times looser, and ends as set.
+
+
+def fit_one(
+    model: Model, region: Region, start: Array, rng: Generator, hold: bool
+) -> tuple[Array, int]:
+    """Fit the data alone, and then bring in the physics by stages. Also returns the cost.
+
+    Fitting the physics first, with a guess at the unknowns, leads to a solution that the readings
+    can no longer pull into the right valley.
+
+    To `hold` the unknowns until the physics is tight finds the mode that is nearest to the start.
+    """
+    settings = model.settings
+    size = model.network.size
+    physics = model.physics(region, start, labels=False, hold=hold)
+    noise = [FIRST_NOISE if isinstance(d.noise, str) else d.noise for d in model.problem.readings]
+    posterior = model.with_readings(physics, noise)
+
+    theta, alone = bayes_pinn.fit(
+        _data_alone(posterior, size), start, settings.steps, WITHIN_THE_NOISE
+    )
+    if not np.isfinite(posterior.log_density(theta)):  # The equation has no meaning at this z.
+        if start[size:].any():  # The start may be to blame.
+            at_the_centre = np.append(start[:size], 0 * start[size:])
+            return fit_one(model, region, at_the_centre, rng, hold)
+        theta[size:] = 0  # It began at the centre, so the fit to the data has led it here.
+    theta, staged = fit_in_stages(posterior, theta, STAGES, settings.steps, ALL_THE_WAY)
+    if hold:  # Nothing but their prior has acted on the unknowns, so put them back.
+        theta = np.append(theta[:size], start[size:])
+
+    theta = readings.with_likely_noise(model.setup, theta)
+    theta, minimising = minimise(
+        model, region, theta, settings.first_steps, labels=False, enough=ALL_THE_WAY
+    )
+    return theta, alone + staged + minimising
+
+
+def _data_alone(posterior: Posterior, weights: int) -> Posterior:
+    """Only the readings and the initial values.
+
+    The unknowns get no prior, so each stays put unless an initial value names it.
+    """
+    factors = {"readings": 1, "initial": LOOSE_START}
+    terms = [loosened(t, factors[t.place]) for t in posterior.terms if t.place in factors]
+    prior = posterior.sigma_prior.copy()
+    prior[weights:] = np.inf
+    return QuickPosterior(terms, prior)

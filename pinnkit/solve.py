@@ -1,0 +1,191 @@
+"""`bplpinn.solve`: begin or resume a run, turn the lesson's loop, and judge the result."""
+
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from joblib import cpu_count
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from bplpinn import Step
+from pdes import Function, Problem
+from pinnkit.check.arguments import check_count, check_number
+from pinnkit.files import folders
+from pinnkit.files.fingerprint import fingerprint, matches
+from pinnkit.files.fingerprint_1 import fingerprint_1
+from pinnkit.judge.band import no_shared_error
+from pinnkit.judge.verdict import Ending
+from pinnkit.pool import Pool
+from pinnkit.prepare.setup import Setup, prepare, starting_point
+from pinnkit.presets import settings_for
+from pinnkit.solution import UNFINISHED, Solution, load
+from pinnkit.solver import Solver
+from pinnkit.train import progress
+from pinnkit.train.model import Model, OutOfTime
+
+BAR = "{percentage:3.0f}% labelled |{bar:30}| {elapsed} {desc}"
+EVERY_CORE = (None, -1)  # -1 is how joblib and scikit-learn say it.
+TURNS = threading.RLock()
+
+
+def solve(
+    problem: Problem,
+    *,
+    jobs: int | None = None,
+    out: str | Path | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    quiet: bool = True,
+    callback: Callable[[Solution], Any] | None = None,
+    max_seconds: float | None = None,
+    **settings: Any,
+) -> Solution:
+    """Solve a problem, in any units. Look at `converged` and `warnings` before you use the result.
+
+    jobs         processes for the chains, by default one each; it never changes the result
+    out          a folder, whose run.npz is rewritten after each iteration
+    resume       go on from the run in `out`
+    overwrite    replace the run in `out`
+    quiet        False shows a progress bar
+    callback     is given the solution so far after each iteration
+    max_seconds  stop after this long, with the last whole iteration
+    settings     method=, preset=, seed=, chains=, iterations= ... as listed by --help-all
+    """
+    if not isinstance(problem, Problem):
+        raise ValueError(f"expected a Problem, such as pdes.reaction(), not {problem!r}")
+    if callback is not None and not callable(callback):
+        raise ValueError(f"callback must be a function of one solution, not {callback!r}")
+    if resume and overwrite:
+        raise ValueError("resume keeps the earlier run and overwrite replaces it: choose one")
+    cores: Any = cpu_count() if jobs in EVERY_CORE else jobs
+    check_count("jobs", cores)
+    if max_seconds not in (None, np.inf):
+        check_number("max_seconds", max_seconds)
+    deadline = time.time() + (max_seconds or np.inf)
+    path = None if out is None else Path(out).expanduser() / "run.npz"
+
+    with undisturbed():
+        if resume:
+            setup, solution = resumed(problem, settings, path)
+        else:
+            setup, solution = begun(problem, settings, path, overwrite)
+        for message in setup.doubts.cautions + setup.doubts.faults:
+            warnings.warn(message, stacklevel=2)
+        if solution.finished:
+            return solution
+        pool = Pool(min(cores, setup.settings.chains))
+        solver = Solver(Model(setup, deadline), solution, pool, path)
+        with tqdm(total=1, bar_format=BAR, disable=quiet) as bar:
+            return solver.close(run(solver, bar, callback))
+
+
+def run(solver: Solver, bar: tqdm, callback: Function | None) -> Ending:
+    """A run that is out of time ends as its last whole iteration left it."""
+    try:
+        for step in solver.steps():
+            solver.record(step)
+            report(solver, step, bar)
+            if callback:
+                callback(solver.solution)
+        # With readings there is a last run whatever the settings, since it yields the unknowns.
+        if solver.settings.last_run or solver.model.problem.readings:
+            bar.set_description_str("last run")
+            return solver.last_run()
+        finished = True
+    except OutOfTime:
+        finished = False
+    return Ending(solver.solution.region, solver.solution.chains, finished)
+
+
+def report(solver: Solver, step: Step, bar: tqdm) -> None:
+    text = f"iteration {step.iteration}"
+    if solver.settings.bayesian:
+        text += f", acceptance {step.chains.acceptance.mean():.2f}"
+    bar.n = step.region.share
+    bar.set_description_str(text)
+    idle = progress.idle_for(solver.shares, progress.PATIENCE)
+    if idle and solver.growing and not step.region.covered:
+        message = (
+            f"The trusted region has not grown in {progress.PATIENCE} iterations. The run is still "
+            f"trying, but {progress.likely_cause(solver.model.setup)}."
+        )
+        warnings.warn(message, stacklevel=4)  # It points at the line that called `solve`.
+
+
+@contextmanager
+def undisturbed() -> Iterator[None]:
+    """Runs in several threads take turns, since autograd keeps one trace for a whole process.
+
+    BLAS gets one thread, so that its sums add up in one order, and a seed fixes every bit.
+    """
+    with TURNS, threadpool_limits(1):
+        yield
+
+
+# ---- The beginning. Everything is checked before the folder is touched ----
+
+
+def begun(
+    problem: Problem, chosen: dict[str, Any], path: Path | None, overwrite: bool
+) -> tuple[Setup, Solution]:
+    """A hopeless problem is finished at once, with the reason as its warning."""
+    settings = settings_for(problem, **chosen)
+    if path and path.exists() and not (overwrite and path.is_file()):
+        raise FileExistsError(f"{path} holds an earlier run: use resume, overwrite or a new out")
+    setup = prepare(problem, settings)
+    region, chains = starting_point(setup)
+    readings = [
+        (data.field or problem.fields[0], np.column_stack([data.points, data.u]))
+        for data in problem.readings
+    ]
+    solution = Solution(
+        name=str(problem.name),
+        domain=problem.domain,
+        fields=tuple(problem.fields),
+        settings=settings,
+        history=[],
+        finished=setup.doubts.hopeless,
+        converged=False,
+        warnings=setup.doubts.faults if setup.doubts.hopeless else [UNFINISHED],
+        trusted_until=problem.t[0],
+        gradients=0,
+        seconds=0.0,
+        draws=setup.unknowns(chains.draws[:, :, setup.network.size :]),
+        shared_error=no_shared_error(len(problem.fields)),
+        emulator_error=None,
+        readings=readings,
+        fingerprint=fingerprint(problem),
+        units=setup.units,
+        network=setup.network,
+        region=region,
+        chains=chains,
+        adams=[],
+    )
+    if path:  # This claims the folder now, and not after the first iteration.
+        solution.save(path, overwrite=True)
+    return setup, solution
+
+
+def resumed(problem: Problem, chosen: dict[str, Any], path: Path | None) -> tuple[Setup, Solution]:
+    """A setting that is not `chosen` again keeps its saved value."""
+    settings = settings_for(problem, **chosen)
+    if path is None or not path.is_file():
+        raise ValueError(f"there is no run to resume at {path or 'out=None'}: check out")
+    saved = load(path)
+    if not any(matches(saved.fingerprint, of(problem)) for of in (fingerprint, fingerprint_1)):
+        raise ValueError(f"cannot resume: {path} holds a run of another problem ({saved.name})")
+    was, now = vars(saved.settings), vars(settings)
+    changes = [
+        f"{name} was {was[name]}, not {now[name]}" for name in chosen if was[name] != now[name]
+    ]
+    if changes:
+        raise ValueError(f"cannot resume {path} with other settings: {'; '.join(changes)}")
+    setup = prepare(problem, saved.settings, (saved.units, saved.network))
+    folders.make_writable(path.parent)
+    return setup, saved

@@ -1,0 +1,156 @@
+"""What one chain does: in an iteration it fits and samples, and after the loop it fits closely."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from numpy.random import Generator
+
+import bayes_pinn
+import hmc
+from bayes_pinn import Posterior, Region
+from pdes import Array
+from pinnkit.check.probes import rms
+from pinnkit.prepare.setup import Setup
+from pinnkit.settings import Settings
+from pinnkit.train import recovery
+from pinnkit.train.model import Model
+from pinnkit.train.optimisers import ALL_THE_WAY, Adam, minimise
+from pinnkit.train.validation import VALIDATION_POINTS, validation_points, with_worst_points
+from pinnkit.train.weights import growth_table, weighted_residuals
+
+SHORTENING_IF_STUCK = 3  # The energy error goes as the step squared, so it falls about tenfold.
+
+
+def advance(
+    model: Model,
+    region: Region,
+    theta: Array,
+    rng: Generator,
+    step_size: float,
+    adam: Adam,
+    steps: int,
+) -> tuple[hmc.Run, Adam]:
+    """One chain's iteration: down to a mode, from new weights if need be, and then around it."""
+    settings = model.settings
+    adam = replace(adam)  # The caller's must stay as it is, in case this iteration is cut short.
+    theta, cost = minimise(model, region, theta, steps, labels=settings.labels_count, adam=adam)
+    may_restart = settings.withdraw and settings.gauss_newton  # Adam strays from any start.
+    if may_restart and recovery.strayed(model, region, theta):
+        theta, more = recovery.restart(model, region, theta, rng)
+        cost += more
+    posterior = model.posterior(region, theta, labels=settings.labels_count)
+    length = (settings.warmup, settings.draws, settings.leapfrog_steps)
+    run = sample(settings, posterior, theta, rng, step_size, *length)
+    return with_cost(run, cost), adam
+
+
+def sample(
+    settings: Settings,
+    posterior: Posterior,
+    mode: Array,
+    rng: Generator,
+    step_size: float,
+    warmup: int,
+    draws: int,
+    steps: int,
+) -> hmc.Run:
+    """One chain, from its last `step_size`. A network of a plain ensemble stays put."""
+    if not settings.bayesian:
+        return bayes_pinn.unsampled(mode[None])
+    # Along flat directions NUTS would never turn back, so it gets under twice HMC's steps.
+    transition = hmc.transition_for(settings.sampler, steps, doublings=steps.bit_length())
+    chain = partial(
+        bayes_pinn.sample,
+        posterior,
+        mode,
+        rng,
+        draws,
+        transition=transition,
+        mass=bayes_pinn.mass_matrix(posterior, mode) if settings.mass_matrix else 1.0,
+        target=settings.target_acceptance,
+        jitter=settings.jitter,
+    )
+    run = chain(warmup, step_size=None if np.isnan(step_size) else step_size)
+    if run.stuck and settings.withdraw:  # So short a warm-up can end on too long a step.
+        again = chain(warmup=0, step_size=run.step_size[0] / SHORTENING_IF_STUCK)
+        return with_cost(again, run.gradients[0])
+    return run
+
+
+def with_cost(run: hmc.Run, gradients: int) -> hmc.Run:
+    """The same chain, charged with the gradients of some other work."""
+    return replace(run, gradients=run.gradients + gradients)
+
+
+# ---- The final fit: with no labels, until the misfit is the size of the sigmas ----
+
+MOST_ROUNDS = 4  # Each costs a whole fit, and gains less than the one before.
+
+# A misfit below this ends the final fit. A fit that ran out of steps has more to gain.
+CLOSE_ENOUGH = 0.7
+CLOSE_ENOUGH_IF_CUT_SHORT = 0.3
+# A misfit below this is worth another round, with tighter sigmas. That costs little for an ODE,
+# and gains much for a solution that has died away, so those two are quicker to take it.
+FAR_BELOW = 0.02
+FAR_BELOW_IF_WORTHWHILE = 0.2
+AIMED_MISFIT = 0.5  # The sigmas are tightened to bring it here, just inside CLOSE_ENOUGH.
+MOST_TIGHTENING = 100  # An exact fit would otherwise ask for sigmas of 0.
+
+ADD_ABOVE = 2  # sigmas, which a sound residual seldom passes
+ITERATIONS_WORTH_OF_POINTS = 2  # A round adds as many points as this many iterations could.
+
+
+def final_fit(
+    model: Model, region: Region, theta: Array, rng: Generator
+) -> tuple[Model, Region, Array, int]:
+    """Returns the model with the sigmas that it ended on, the region, theta, and the cost.
+
+    The *misfit* is the rms of the residuals over their sigmas. While it is large, add points. If it
+    is far below 1, the band would be far wider than the error, so tighten the sigmas. Only a whole
+    domain, in natural units and with Gauss-Newton, gets more than one round.
+    """
+    setup, settings = model.setup, model.settings
+    closely = partial(minimise, steps=settings.last_steps, labels=False, enough=ALL_THE_WAY)
+    if not (region.active["interior"].all() and settings.scaled and settings.gauss_newton):
+        return model, region, *closely(model, region, theta)
+
+    model = replace(model, tightness=growth_table(model.problem, model.network, theta))
+    cost = 0
+    for count in range(1, MOST_ROUNDS + 1):
+        theta, steps = closely(model, region, theta)
+        cost += steps
+        points = validation_points(model.problem, "interior", VALIDATION_POINTS, rng)
+        in_sigmas, misfit = _misfit(model, region, theta, points)
+        ran_out = steps == settings.last_steps
+        if count == MOST_ROUNDS:
+            break
+        if count == 1 and _too_loose(setup, misfit):
+            model = _tightened(model, min(MOST_TIGHTENING, AIMED_MISFIT / misfit))
+        elif misfit <= (CLOSE_ENOUGH_IF_CUT_SHORT if ran_out else CLOSE_ENOUGH):
+            break
+        wanted = ITERATIONS_WORTH_OF_POINTS * settings.added_points
+        region = with_worst_points(setup, region, points, in_sigmas / ADD_ABOVE, wanted, rng)
+    return model, region, theta, cost
+
+
+def _misfit(model: Model, region: Region, theta: Array, points: Array) -> tuple[Array, float]:
+    """The worst equation's residual over its sigma at each point, and the worst misfit anywhere."""
+    (residuals,) = weighted_residuals(model.setup, theta[None], "interior", points)
+    sigma = model.settings.sigma_pde / model.tightness(points)
+    in_sigmas = abs(residuals).max(axis=0) / sigma
+    terms = model.physics(region, theta, labels=False).terms
+    of_each_term = [rms(term.residuals(theta) / term.sigma) for term in terms]
+    return in_sigmas, max(rms(in_sigmas), *of_each_term)
+
+
+def _too_loose(setup: Setup, misfit: float) -> bool:
+    if setup.problem.unknowns:  # Then the readings' noise sets the band, and not the sigmas.
+        return False
+    is_an_ode = setup.problem.x is None
+    dies_away = setup.units.stretch > 0
+    return misfit < (FAR_BELOW_IF_WORTHWHILE if is_an_ode or dies_away else FAR_BELOW)
+
+
+def _tightened(model: Model, factor: float) -> Model:
+    return replace(model, tightness=lambda points: factor * model.tightness(points))
