@@ -216,6 +216,12 @@ class Region:
         values = np.vstack([self.initial_values, self.labels[self.labelled]])
         return points, values
 
+    @property
+    def size(self) -> float:
+        """Tolerances are for a u near 1. Once the known values outgrow that, they grow too."""
+        _, values = self.known()
+        return np.nanmax(abs(values), initial=1)
+
     def everywhere(self) -> "Region":
         """The same region with every point active, as in an ordinary physics-informed network."""
         active = {place: np.full(len(points), True) for place, points in self.points.items()}
@@ -392,6 +398,20 @@ def equals(field: str, targets: Array, sigma: Any) -> tuple[Condition, Array]:
     known = np.nan_to_num(targets)
     condition = Condition("labels", "interior", (field,), lambda **values: values[field] - known)
     return condition, np.where(np.isnan(targets), np.inf, sigma)
+
+
+def imitation(
+    problem: Problem,
+    network: Network,
+    region: Region,
+    sigmas: Sigmas = Sigmas(),
+    derivatives: Function = by_autograd,
+) -> Posterior:
+    """A posterior that has only the known values, all held like labels, and no equation."""
+    points, values = region.known()
+    demands = [equals(u, values[:, i], sigmas.label) for i, u in enumerate(problem.fields)]
+    term = term_of(problem, network, "labels", [points], demands, derivatives)
+    return Posterior([term], sigmas.prior)
 
 
 def term_of(

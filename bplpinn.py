@@ -13,6 +13,7 @@ and --plain is not given, `solve` runs the same loop, with more around it for sp
 
 import argparse
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from inspect import signature
@@ -63,6 +64,8 @@ class Step:
 
 
 CHAINS = 2  # the fewest that can disagree
+COLLOCATION_POINTS = 1000  # These two are the paper's. With fewer, networks cheat between them.
+INITIAL_POINTS = 256
 
 
 def first_step(problem: Problem, rng: Generator) -> Step:
@@ -72,9 +75,25 @@ def first_step(problem: Problem, rng: Generator) -> Step:
     if HAS_KIT:  # Try each function, and say what is wrong with any that fails.
         from_kit("check.functions", "checked_state")(problem)
     network = bayes_pinn.network_for(problem)
-    region = bayes_pinn.scatter(problem, rng)
-    weights = np.array([network.random_weights(rng) for _ in range(CHAINS)])
-    return Step(problem, network, region, bayes_pinn.unsampled(weights))  # chains of one draw each
+    region = bayes_pinn.scatter(problem, rng, COLLOCATION_POINTS, INITIAL_POINTS)
+    return Step(problem, network, region, new_chains(problem, network, region, CHAINS, rng))
+
+
+PLATEAU = 20  # steps with hardly any gain. A network sits on one before it finds a fine wave.
+IMITATION_STEPS = 150
+
+
+def new_chains(
+    problem: Problem, network: Network, region: Region, count: int, rng: Generator
+) -> hmc.Run:
+    """Each starts from random weights, fitted to the known values alone.
+
+    The equation would lead random weights to a flat u, which meets it most easily. So it waits.
+    """
+    imitation = bayes_pinn.imitation(problem, network, region)
+    starts = [network.random_weights(rng) for _ in range(count)]
+    fits = [bayes_pinn.fit(imitation, w, IMITATION_STEPS, patience=PLATEAU)[0] for w in starts]
+    return bayes_pinn.unsampled(np.array(fits))  # chains of one draw each
 
 
 def nearest(points: Array, among: Array, lengths: ArrayLike) -> tuple[Array, Array]:
@@ -99,6 +118,11 @@ def activate(region: Region, radius: float, boundary_radius: float) -> Region:
     return replace(region, active=active)
 
 
+# With the curvature as its mass, a chain's best step is always near this one, so a short warm-up
+# will do. It aims high, since a chain that ends on too long a step is stuck.
+SHORT_WARMUP: dict[str, Any] = {"step_size": 0.25, "warmup": 4, "target": 0.85}
+
+
 def fit_and_sample(
     problem: Problem, network: Network, region: Region, chains: hmc.Run, rng: Generator
 ) -> hmc.Run:
@@ -112,7 +136,7 @@ def fit_and_sample(
     runs = []
     for weights in chains.draws[:, -1]:
         fitted, _ = bayes_pinn.fit(posterior, weights)
-        runs.append(bayes_pinn.sample(posterior, fitted, rng))
+        runs.append(bayes_pinn.sample(posterior, fitted, rng, **SHORT_WARMUP))
     return hmc.Run.of(runs)
 
 
@@ -146,14 +170,13 @@ def label(
     """
     points = region.points["interior"]
     known, values = region.known()
-    size = max(1, np.nanmax(abs(values)))  # Once u outgrows 1, the tests are relative to it.
 
     distance, neighbour = nearest(points, known, region.lengths)
     mean_at_known = predictions(network, chains.draws, known).mean(axis=0)
     error_at_known = np.nan_to_num(mean_at_known - values)  # A field with no value has no error.
-    error = error_at_known[neighbour] / size
+    error = error_at_known[neighbour] / region.size
     u = predictions(network, chains.draws, points)
-    variance = u.var(axis=0) / size**2
+    variance = u.var(axis=0) / region.size**2
     near, reliable, agreed = three_tests(
         distance, error, variance, radius, tolerance, largest_variance
     )
@@ -172,7 +195,44 @@ def label(
     return replace(region, labels=labels), counts
 
 
+MOST_REFUSED = (
+    0.9  # of the candidates. A sound iteration refuses a few, and a stuck one nearly all.
+)
+
+
+def restart_if_stuck(step: Step, rng: Generator) -> Step:
+    """If the tests refused nearly every candidate, begin again from new weights.
+
+    A network may fall flat at the front, along a seam that no collocation point lies on. It then
+    meets every residual, so no fit will mend it. But the labels keep all that was learnt so far.
+    """
+    if not step.counts:  # No test has been tried yet.
+        return step
+    refused = step.counts["unreliable"] + step.counts["disagreed"]
+    if refused < MOST_REFUSED * step.counts["candidates"]:
+        return step
+    count = len(step.chains.draws)
+    return replace(step, chains=new_chains(step.problem, step.network, step.region, count, rng))
+
+
+LEAST_GAIN = 0.01  # A labelled share of the domain that rises by less has not grown.
+PATIENCE = 5  # iterations, and so restarts, in which it must grow
+
+
+def idle_for(shares: list[float], iterations: int) -> bool:
+    """Has the labelled share set no new record in so many iterations?"""
+    if len(shares) < iterations:
+        return False
+    record = max(shares[:-iterations], default=0)
+    return max(shares[-iterations:]) < record + LEAST_GAIN
+
+
 ITERATIONS = 40  # at most; the paper's cases need about ten
+STALLED = (
+    "The region has stopped growing, so the loop ends at {}. Candidates are unreliable where the "
+    "draws miss known values, and disagreed where they differ. With none, no point is near enough, "
+    "or a chain is stuck. Trust only the labelled part."
+)
 
 
 def grow(
@@ -186,13 +246,16 @@ def grow(
     label_tolerance: float = 5e-3,  # epsilon
     label_variance: float = 2e-6,  # sigma_consens squared
     average: Function = np.median,
+    patience: int = PATIENCE,
     start: Step | None = None,
-    mend: Function = lambda step, rng: step,
+    mend: Function = restart_if_stuck,
     draw: Function = fit_and_sample,
     revise: Function = lambda region, chains, rng: region,
     done: Callable[[Region], bool] = lambda region: region.covered,
 ) -> Iterator[Step]:
     """Algorithm 1: activate, draw, label, and again. It yields after each iteration.
+
+    It ends when it is `done`, or with a warning if the region has not grown in `patience` tries.
 
     Distances are shares of the domain's sides, and the tolerances expect u and u_t to be near 1.
     The radii are longer than the paper's, and the variance smaller, so agreement sets the pace.
@@ -202,6 +265,7 @@ def grow(
     """
     step = start or first_step(problem, np.random.default_rng(seed))
     step = replace(step, problem=problem)
+    shares = []
     for iteration in range(step.iteration + 1, iterations + 1):
         if done(step.region):
             return
@@ -215,6 +279,10 @@ def grow(
         region = revise(region, chains, rng)
         step = Step(step.problem, step.network, region, chains, iteration, counts)
         yield step
+        shares.append(region.share)
+        if idle_for(shares, patience) and not region.covered:
+            warnings.warn(STALLED.format(step), stacklevel=2)
+            return
 
 
 # ---- The method ends here. The rest is the command line, and the door to the kit ----

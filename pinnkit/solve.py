@@ -13,7 +13,7 @@ from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from bplpinn import Step
+from bplpinn import PATIENCE, Step, idle_for
 from pdes import Function, Problem
 from pinnkit.check.arguments import check_count, check_number
 from pinnkit.files import folders
@@ -109,10 +109,10 @@ def report(solver: Solver, step: Step, bar: tqdm) -> None:
         text += f", acceptance {step.chains.acceptance.mean():.2f}"
     bar.n = step.region.share
     bar.set_description_str(text)
-    idle = progress.idle_for(solver.shares, progress.PATIENCE)
+    idle = idle_for(solver.shares, PATIENCE)
     if idle and solver.growing and not step.region.covered:
         message = (
-            f"The trusted region has not grown in {progress.PATIENCE} iterations. The run is still "
+            f"The trusted region has not grown in {PATIENCE} iterations. The run is still "
             f"trying, but {progress.likely_cause(solver.model.setup)}."
         )
         warnings.warn(message, stacklevel=4)  # It points at the line that called `solve`.

@@ -58,6 +58,7 @@ class Solver:
             label_tolerance=settings.label_tolerance,
             label_variance=settings.label_variance,
             average=np.median if settings.label == "median" else np.mean,
+            patience=settings.iterations + 1,  # It is for `done` to decide.
             start=self.latest(),
             mend=self.mend,
             draw=self.draw,

@@ -8,15 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_pinn import Region
+from bplpinn import LEAST_GAIN, PATIENCE, idle_for
 from pinnkit.prepare.setup import Setup
 from pinnkit.settings import Settings
 
 POINTS_A_GAP = 100  # One point in so many may lack a label behind the front, and not hold it back.
-LEAST_GAIN = 0.01  # A share that rises by less has not grown.
 COLLAPSED = 0.9  # times the best share so far; a smaller dip is a few labels coming and going
 
-# How many iterations a front gets to beat its best share, by what it did last.
-PATIENCE = 5
+# How many iterations a front gets to beat its best share, if not the lesson's PATIENCE.
 PATIENCE_WHILE_RISING = 10
 PATIENCE_AFTER_A_COLLAPSE = 15
 
@@ -70,11 +69,3 @@ def stalled(shares: list[float]) -> bool:
     if now > before + LEAST_GAIN:
         return idle_for(shares, PATIENCE_WHILE_RISING)
     return idle_for(shares, PATIENCE)
-
-
-def idle_for(shares: list[float], iterations: int) -> bool:
-    """Has the share set no new record in so many iterations?"""
-    if len(shares) < iterations:
-        return False
-    record = max(shares[:-iterations], default=0)
-    return max(shares[-iterations:]) < record + LEAST_GAIN

@@ -7,12 +7,12 @@ from numpy.random import Generator
 
 import bayes_pinn
 import hmc
-from bayes_pinn import Network, Region, predictions
+from bayes_pinn import Network, Region, Sigmas, predictions
 from bplpinn import nearest
 from pdes import Array
 from pinnkit.prepare.network import new_weights
 from pinnkit.prepare.setup import Setup, prepare
-from pinnkit.train.model import Model, QuickPosterior
+from pinnkit.train.model import Model
 from pinnkit.train.optimisers import WITHIN_THE_SIGMAS, fit_in_stages, minimise
 from pinnkit.train.validation import (
     VALIDATION_POINTS,
@@ -31,18 +31,21 @@ RESTART_STAGES = (1000, 100, 10)  # how many times looser the equation is held, 
 def strayed(model: Model, region: Region, theta: Array) -> bool:
     """Has this network left a large part of the known values, initial or labelled?"""
     known, values = region.known()
-    tolerance = model.settings.label_tolerance * np.nanmax(abs(values), initial=1)
+    tolerance = model.settings.label_tolerance * region.size
     missed = np.any(abs(model.network(theta, known) - values) > tolerance, axis=1)
     return bool(missed.sum() > STRAYED * missed.size)
 
 
 def restart(model: Model, region: Region, theta: Array, rng: Generator) -> tuple[Array, int]:
-    """New weights first imitate the labels, which leads them into the right valley.
+    """New weights first imitate the known values, to half of the tolerance, as in the lesson.
 
     If the equation then pulls them away too, the labels are at fault, and the old weights stay.
     """
-    settings = model.settings
-    weights, imitating = _imitation(model, region, rng)
+    problem, network, settings = model.problem, model.network, model.settings
+    sigmas = Sigmas(label=settings.label_tolerance / 2 * region.size, prior=settings.sigma_prior)
+    imitation = bayes_pinn.imitation(problem, network, region, sigmas, model.derivatives())
+    weights = new_weights(network, settings, model.setup.steepness, rng)
+    weights, imitating = bayes_pinn.fit(imitation, weights, settings.first_steps)
     new = np.append(weights, theta[weights.size :])
     posterior = model.posterior(region, new, labels=settings.labels_count)
     new, tightening = fit_in_stages(
@@ -53,18 +56,6 @@ def restart(model: Model, region: Region, theta: Array, rng: Generator) -> tuple
     )
     cost = imitating + tightening + minimising
     return theta if strayed(model, region, new) else new, cost
-
-
-def _imitation(model: Model, region: Region, rng: Generator) -> tuple[Array, int]:
-    """New weights, fitted to the known values alone, to within half of the tolerance."""
-    problem, network, settings = model.problem, model.network, model.settings
-    known, values = region.known()
-    sigma = settings.label_tolerance / 2 * np.nanmax(abs(values), initial=1)
-    demands = [bayes_pinn.equals(u, values[:, i], sigma) for i, u in enumerate(problem.fields)]
-    term = bayes_pinn.term_of(problem, network, "labels", [known], demands, model.derivatives())
-    posterior = QuickPosterior([term], settings.sigma_prior)
-    weights = new_weights(network, settings, model.setup.steepness, rng)
-    return bayes_pinn.fit(posterior, weights, settings.first_steps)
 
 
 # ---- Networks can agree and be wrong between the collocation points, so try validation ones ----
@@ -81,19 +72,17 @@ def revise(setup: Setup, region: Region, chains: hmc.Run, rng: Generator) -> Reg
     settings = setup.settings
     if not settings.withdraw and not settings.added_points:
         return region
-    _, values = region.known()
-    size = max(1, np.nanmax(abs(values)))  # as in `bplpinn.label`
     points = validation_points(setup.problem, "interior", VALIDATION_POINTS, rng)
     _, neighbour = nearest(points, region.points["interior"], region.lengths)
     points = points[region.active["interior"][neighbour]]
     residuals = weighted_residuals(setup, chains.draws[:, -1], "interior", points)
-    misfit = abs(residuals).max(axis=(0, 1)) / size
+    misfit = abs(residuals).max(axis=(0, 1)) / region.size
     if settings.withdraw:
         failed_at = time_of_failure(
             points[:, -1], misfit, settings.drift_tolerance, VALIDATION_POINTS
         )
         region = _with_a_new_stride(setup, region, chains, failed_at)
-        region = _withdraw(setup, region, chains, failed_at, size)
+        region = _withdraw(setup, region, chains, failed_at)
     excess = misfit / (ADD_ABOVE * settings.sigma_pde)
     return with_worst_points(setup, region, points, excess, settings.added_points, rng)
 
@@ -109,13 +98,11 @@ def _with_a_new_stride(setup: Setup, region: Region, chains: hmc.Run, failed_at:
     return replace(region, lengths=np.append(in_space, stride))
 
 
-def _withdraw(
-    setup: Setup, region: Region, chains: hmc.Run, failed_at: float, size: float
-) -> Region:
+def _withdraw(setup: Setup, region: Region, chains: hmc.Run, failed_at: float) -> Region:
     """A label goes if the equation failed before its time, or if the draws have left it."""
     points = region.points["interior"]
     mean = predictions(setup.network, chains.draws, points).mean(axis=0)
-    stale = np.any(abs(mean - region.labels) / size > setup.settings.label_tolerance, axis=1)
+    stale = np.any(abs(mean - region.labels) / region.size > setup.settings.label_tolerance, axis=1)
     withdrawn = stale | (points[:, -1] > failed_at)
     return replace(region, labels=np.where(withdrawn[:, None], np.nan, region.labels))
 
