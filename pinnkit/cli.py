@@ -4,8 +4,7 @@ import argparse
 import json
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import nullcontext
 from dataclasses import fields
 from pathlib import Path
 from types import SimpleNamespace
@@ -16,7 +15,7 @@ import numpy as np
 import bplpinn
 import pdes
 from pdes import Problem
-from pinnkit.files import folders
+from pinnkit.files import archive
 from pinnkit.prepare.units import users_own
 from pinnkit.scores import relative_l2
 from pinnkit.settings import MAIN, Settings, checked
@@ -40,8 +39,11 @@ def main(arguments: list[str] | None) -> int:
         problem = bplpinn.system_from(flags)
         run = run_plain if flags.pop("plain", False) else run_solve
         as_json = flags.pop("json", False)
-        with folder_for(system, flags.pop("out", None), "resume" in flags) as out:
-            succeeded = run(problem, flags, out, as_json)  # What is left are keywords of `solve`.
+        out = flags.pop("out", None)  # The flags that are left are keywords of `solve`.
+        if not out and "resume" in flags:
+            out = archive.latest_folder(system)
+        with nullcontext(out.expanduser()) if out else archive.new_folder(system) as folder:
+            succeeded = run(problem, flags, folder, as_json)
     except (ValueError, OSError, FloatingPointError) as error:
         print(f"bplpinn: error: {error}", file=sys.stderr)
         return BAD_INPUT
@@ -75,21 +77,6 @@ def run_solve(problem: Problem, flags: dict[str, Any], out: Path, as_json: bool)
     return solution.converged
 
 
-@contextmanager
-def folder_for(system: str, out: Path | None, resume: bool) -> Iterator[Path]:
-    """A folder that was made for this run is removed again if the run leaves nothing in it."""
-    if out:
-        yield out.expanduser()
-    elif resume:
-        yield folders.latest_folder(system)
-    else:
-        folder = folders.new_folder(system)
-        try:
-            yield folder
-        finally:
-            folders.remove_if_empty(folder)
-
-
 def report(
     problem: Problem, result: Any, summary: dict[str, Any], text: str, out: Path, as_json: bool
 ) -> None:
@@ -102,11 +89,11 @@ def report(
         json.dumps({"relative_l2": error, **summary}), parse_constant=lambda _: None
     )
     in_json = json.dumps(strict, indent=2)
-    with folders.atomic(out / "summary.json") as file:
+    with archive.atomic(out / "summary.json") as file:
         file.write(f"{in_json}\n".encode())
     picture = plots.overview(result, problem.exact)
     picture.suptitle(text.splitlines()[0])
-    with folders.atomic(out / "solution.png") as file:
+    with archive.atomic(out / "solution.png") as file:
         picture.savefig(file, format="png", dpi=DOTS_PER_INCH)
     print(in_json if as_json else f"{text}\n  relative L2 error {error:.2e}\n  results in {out}")
 
@@ -122,7 +109,7 @@ SERVED = (*FOR_GROW, "overwrite", "quiet", "out", "json")  # besides a system's 
 def run_plain(problem: Problem, flags: dict[str, Any], out: Path, as_json: bool) -> bool:
     check_plain(problem, flags, out)
     options = {name: checked(name, flags[name]) for name in FOR_GROW if name in flags}
-    folders.make_writable(out)
+    archive.make_writable(out)
 
     def say(step: bplpinn.Step) -> None:
         if "quiet" not in flags:  # --json keeps standard output to itself.

@@ -13,7 +13,7 @@ from bayes_pinn import Network, Region, predictions
 from pdes import Array, column_of, points_at
 from pinnkit.check.data import lies_outside
 from pinnkit.files import archive, formats
-from pinnkit.infer.table import table_of
+from pinnkit.files.migrations import migrate
 from pinnkit.judge.band import SHARED_TIMES
 from pinnkit.prepare.units import Units
 from pinnkit.settings import Settings
@@ -66,9 +66,17 @@ class Solution:
         points, shape = points_at(list(self.domain), x=x, y=y, t=t)
         column = column_of(field, self.fields)
         self._warn_if_outside(points)
-        mean, sd = self._in_natural_units(self.units.to_natural(points), column)
+        points = self.units.to_natural(points)
+        mean, spread = np.empty((2, len(points)))
+        for start in range(0, len(points), BATCH):
+            batch = slice(start, start + BATCH)
+            u = predictions(self.network, self.chains.draws, points[batch])[:, :, column]
+            mean[batch] = u.mean(axis=0)
+            spread[batch] = u.std(axis=0)
+        # The sd has two parts, added in squares: the draws' spread, and the error that they share.
+        shared = np.interp(points[:, -1], SHARED_TIMES, self.shared_error[:, column])
+        sd = self.units.scale[column] * np.hypot(spread, shared)
         mean = self.units.offset[column] + self.units.scale[column] * mean
-        sd = self.units.scale[column] * sd
         return mean.reshape(shape)[()], sd.reshape(shape)[()]  # [()] makes one point's a number.
 
     def _warn_if_outside(self, points: Array) -> None:
@@ -79,18 +87,6 @@ class Solution:
                     "prediction nor its error bar means anything"
                 )
                 warnings.warn(message, stacklevel=3)
-
-    def _in_natural_units(self, points: Array, column: int) -> tuple[Array, Array]:
-        """The sd has two parts, added in squares: the draws' spread, and the error they share."""
-        mean = np.empty(len(points))
-        spread = np.empty(len(points))
-        for start in range(0, len(points), BATCH):
-            batch = slice(start, start + BATCH)
-            u = predictions(self.network, self.chains.draws, points[batch])[:, :, column]
-            mean[batch] = u.mean(axis=0)
-            spread[batch] = u.std(axis=0)
-        shared = np.interp(points[:, -1], SHARED_TIMES, self.shared_error[:, column])
-        return mean, np.hypot(spread, shared)
 
     @property
     def parameters(self) -> dict[str, Array]:
@@ -115,7 +111,18 @@ class Solution:
 
     def table(self) -> str:
         """The unknowns: mean, sd, 90% interval, R-hat and effective sample size."""
-        return f"{table_of(self.draws)}\n{self.approximation}" if self.draws else ""
+        if not self.draws:
+            return ""
+        width = max(map(len, [*self.draws, "unknown"]))
+        lines = [f"{'unknown':{width}}       mean        sd         5%        95%  R-hat    ESS"]
+        for name, values in self.draws.items():
+            low, high = np.quantile(values, [0.05, 0.95])
+            spread = f"{values.mean():10.4g} {values.std():9.2g} {low:10.4g} {high:10.4g}"
+            mixing = "     -      -"
+            if values.shape[1] >= hmc.FEWEST_DRAWS:
+                mixing = f"{hmc.rhat(values):6.2f} {hmc.ess(values):6.0f}"
+            lines.append(f"{name:{width}} {spread} {mixing}")
+        return "\n".join([*lines, str(self.approximation)])
 
     def summary(self) -> dict[str, Any]:
         """The run in plain numbers and words, ready for JSON."""
@@ -165,9 +172,9 @@ def load(path: str | Path) -> Solution:
     path = Path(path).expanduser()
     if path.is_dir():
         path = path / "run.npz"
-    with archive.opened(path) as contents:
-        try:
-            return Solution(**formats.attributes_from(contents))
-        except (KeyError, TypeError, AttributeError, ValueError, IndexError) as error:
-            message = f"{path} is a damaged run: a part is missing or wrong ({error})"
-            raise ValueError(message) from None
+    version, record, arrays = archive.read(path)
+    try:
+        migrate(version, record, arrays)
+        return Solution(**formats.attributes_from(record, arrays))
+    except (LookupError, TypeError, AttributeError, ValueError) as error:
+        raise ValueError(f"{path} is a damaged run: a part is missing or wrong ({error})") from None

@@ -16,9 +16,8 @@ from tqdm import tqdm
 from bplpinn import PATIENCE, Step, idle_for
 from pdes import Function, Problem
 from pinnkit.check.arguments import check_count, check_number
-from pinnkit.files import folders
+from pinnkit.files import archive
 from pinnkit.files.fingerprint import fingerprint, matches
-from pinnkit.files.fingerprint_1 import fingerprint_1
 from pinnkit.judge.band import no_shared_error
 from pinnkit.judge.verdict import Ending
 from pinnkit.pool import Pool
@@ -178,7 +177,7 @@ def resumed(problem: Problem, chosen: dict[str, Any], path: Path | None) -> tupl
     if path is None or not path.is_file():
         raise ValueError(f"there is no run to resume at {path or 'out=None'}: check out")
     saved = load(path)
-    if not any(matches(saved.fingerprint, of(problem)) for of in (fingerprint, fingerprint_1)):
+    if not matches(saved.fingerprint, problem):
         raise ValueError(f"cannot resume: {path} holds a run of another problem ({saved.name})")
     was, now = vars(saved.settings), vars(settings)
     changes = [
@@ -187,5 +186,5 @@ def resumed(problem: Problem, chosen: dict[str, Any], path: Path | None) -> tupl
     if changes:
         raise ValueError(f"cannot resume {path} with other settings: {'; '.join(changes)}")
     setup = prepare(problem, saved.settings, (saved.units, saved.network))
-    folders.make_writable(path.parent)
+    archive.make_writable(path.parent)
     return setup, saved

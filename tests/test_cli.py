@@ -15,7 +15,7 @@ from matplotlib.image import imread
 
 import bplpinn
 from pinnkit import cli, plots
-from pinnkit.files import folders
+from pinnkit.files import archive
 
 FLAGS = ["--system", "reaction", "--rho", "2"]
 FLAGS += [f"--{name.replace('_', '-')}={value}" for name, value in SMALL.items()]
@@ -73,8 +73,14 @@ def test_a_bad_flag_ends_with_one_line(flags, cause, capsys):
 def test_folders_with_gaps_and_runs_that_start_together(tmp_path):
     for name in ("reaction-3", "reaction-10", "reaction-diffusion-99", "reaction-x"):
         Path("runs", name).mkdir(parents=True)
+
+    def make(system):
+        with archive.new_folder(system) as folder:
+            (folder / "kept").touch()
+        return folder
+
     with ThreadPoolExecutor(8) as pool:
-        made = set(pool.map(folders.new_folder, ["reaction"] * 8))
+        made = set(pool.map(make, ["reaction"] * 8))
     assert made == {Path(f"runs/reaction-{n}") for n in range(11, 19)}
     quick = [*FLAGS, "--iterations=1", "--no-last-run", "--quiet"]
     for name, seed in (("reaction-3", 1), ("reaction-10", 2)):

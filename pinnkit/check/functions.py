@@ -122,7 +122,7 @@ def slopes_of(condition: Condition, values: Values, names: Iterable[str]) -> dic
 
 def check_derivatives(problem: Problem, state: Values, scale: Array) -> None:
     """Compare autograd's derivatives of each condition with finite differences."""
-    sizes = _usual_sizes(problem, state, scale)
+    sizes = usual_sizes(problem, state, scale)
     for condition in problem.conditions:
         if condition.periodic:
             continue
@@ -133,7 +133,7 @@ def check_derivatives(problem: Problem, state: Values, scale: Array) -> None:
             raise ValueError(f"{condition.name} does not change with the fields: check its terms")
 
 
-def _usual_sizes(problem: Problem, state: Values, scale: Array) -> dict[str, float]:
+def usual_sizes(problem: Problem, state: Values, scale: Array) -> dict[str, float]:
     """Of each field, derivative and unknown. An unknown's is the sd of its prior."""
     sizes = {}
     for name, derivative in derivatives_among(problem, state).items():

@@ -1,17 +1,21 @@
-"""The run.npz container: arrays, a JSON record and a format version. It never holds a pickle."""
+"""run.npz as a container of arrays, a JSON record and a version, and the folder that holds it.
+
+It never holds a pickle. Nothing here can leave half a file, or take a folder that is in use.
+"""
 
 import json
 import math
-import zipfile
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any
 
 import numpy as np
 
 from pdes import Array
-from pinnkit.files.folders import atomic, make_writable
 
 VERSION = 4  # A change of format raises this, and every older one must still open.
 MOST_BYTES = 2_000_000_000  # of arrays, which is more than the largest run within the limits
@@ -20,83 +24,49 @@ MOST_SWELLING = 20  # Runs are not compressed, and their numbers would hardly sh
 HARMLESS_BYTES = 1_000_000  # So little is allowed, however small the file.
 
 Record = dict[str, Any]
+Arrays = dict[str, Array]
 
 
-class Contents(NamedTuple):
-    """An open archive. The shapes come from headers, so they can be checked before any reading."""
-
-    version: int
-    record: Record
-    shapes: Mapping[str, tuple[int, ...]]
-    read: Callable[[str], Array]
-
-
-class Header(NamedTuple):
-    shape: tuple[int, ...]
-    size: int  # in bytes
-
-
-def write(path: Path, record: Record, arrays: Mapping[str, Array], overwrite: bool) -> None:
+def write(path: Path, record: Record, arrays: Arrays, overwrite: bool) -> None:
     if not overwrite and path.exists() and path.stat().st_size:
         raise FileExistsError(f"{path} exists: choose another name, or pass overwrite=True")
     make_writable(path.parent)
-    entries: dict[str, Any] = {"bplpinn_format": VERSION, "record": json.dumps(record), **arrays}
+    text = json.dumps(record, default=np.ndarray.tolist)
+    entries: dict[str, Any] = {"bplpinn_format": VERSION, "record": text, **arrays}
     with atomic(path) as file:
         np.savez(file, **entries)
 
 
-@contextmanager
-def opened(path: Path) -> Iterator[Contents]:
+def read(path: Path) -> tuple[int, Record, Arrays]:
+    """The version comes first. A small file must not be able to take a great deal of memory."""
     with path.open("rb") as file:
         with _as_one_error(path):
-            archive = zipfile.ZipFile(file)
-            headers = {n.removesuffix(".npy"): _header(archive, n) for n in archive.namelist()}
-        _check_sizes(path, headers)
-
-        def read(name: str) -> Array:
-            with _as_one_error(path), archive.open(f"{name}.npy") as entry:
-                return np.lib.format.read_array(entry, allow_pickle=False)
-
+            archive = np.lib.npyio.NpzFile(file, allow_pickle=False)
+            sizes = {name: _bytes_claimed(archive.zip, name) for name in archive}
+        claimed = sum(sizes.values())
+        allowed = min(MOST_BYTES, HARMLESS_BYTES + MOST_SWELLING * path.stat().st_size)
+        if claimed > allowed or sizes.get("record", 0) > MOST_TEXT:
+            raise ValueError(
+                f"{path} is damaged or too large: it claims {claimed:,} bytes. "
+                f"The limit is {MOST_BYTES:,}, and {MOST_SWELLING} times the file's own size"
+            )
         with _as_one_error(path):
-            version = int(read("bplpinn_format")) if "bplpinn_format" in headers else 0
-        _check_version(path, version)
-        with _as_one_error(path):
-            record = json.loads(read("record").item())
-        shapes = {name: header.shape for name, header in headers.items()}
-        yield Contents(version, record, shapes, read)
+            version = int(archive["bplpinn_format"])
+            if version <= VERSION:
+                return version, json.loads(archive["record"].item()), dict(archive)
+    raise ValueError(
+        f"{path} has format version {version}, newer than the {VERSION} that this bplpinn reads: "
+        "upgrade bplpinn"
+    )
 
 
-def _header(archive: zipfile.ZipFile, name: str) -> Header:
-    with archive.open(name) as entry:
-        if np.lib.format.read_magic(entry) == (1, 0):
-            shape, _, dtype = np.lib.format.read_array_header_1_0(entry)
-        else:
-            shape, _, dtype = np.lib.format.read_array_header_2_0(entry)
-    if any(length < 0 for length in shape):
-        raise ValueError("a negative length")
-    return Header(shape, math.prod(shape) * dtype.itemsize)
-
-
-def _check_sizes(path: Path, headers: Mapping[str, Header]) -> None:
-    """A small file must not be able to take a great deal of memory."""
-    claimed = sum(header.size for header in headers.values())
-    allowed = min(MOST_BYTES, HARMLESS_BYTES + MOST_SWELLING * path.stat().st_size)
-    text = headers["record"].size if "record" in headers else 0
-    if claimed > allowed or text > MOST_TEXT:
-        raise ValueError(
-            f"{path} is damaged or too large: it claims {claimed:,} bytes. "
-            f"The limit is {MOST_BYTES:,}, and {MOST_SWELLING} times the file's own size"
-        )
-
-
-def _check_version(path: Path, version: int) -> None:
-    if version > VERSION:
-        raise ValueError(
-            f"{path} has format version {version}, newer than the {VERSION} that this bplpinn "
-            "reads: upgrade bplpinn"
-        )
-    if version < 1:
-        raise ValueError(f"{path} is an .npz file, but not a bplpinn run")
+def _bytes_claimed(archive: Any, name: str) -> int:
+    """By an array's header, without reading it."""
+    with archive.open(f"{name}.npy") as entry:
+        if np.lib.format.read_magic(entry) != (1, 0):
+            raise ValueError("a header that no run has")
+        shape, _, dtype = np.lib.format.read_array_header_1_0(entry)
+    return abs(math.prod(shape)) * dtype.itemsize
 
 
 @contextmanager
@@ -105,3 +75,65 @@ def _as_one_error(path: Path) -> Iterator[None]:
         yield
     except Exception:  # zip, zlib, JSON and NumPy each have their own ways to complain.
         raise ValueError(f"{path} is truncated, damaged, or not a bplpinn run") from None
+
+
+# ---- Folders ----
+
+RUNS = Path("runs")  # The command line keeps its results in runs/SYSTEM-N.
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[IO[bytes]]:
+    """Write beside `path`, then rename, so that a crash leaves the old file or the new."""
+    partial = path.with_name(path.name + ".partial")
+    try:
+        with partial.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        message = (
+            f"cannot write {path} ({error.strerror}). What it held before is intact, so once that "
+            "is mended a run can go on with resume"
+        )
+        raise OSError(error.errno, message) from error
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def make_writable(folder: Path) -> None:
+    """Make a folder, and find out now, not after training, whether it takes files."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise ValueError(f"cannot write to {folder} ({error.strerror}): choose another") from None
+
+
+@contextmanager
+def new_folder(system: str) -> Iterator[Path]:
+    """The next runs/SYSTEM-N. It is removed again if nothing is left in it."""
+    make_writable(RUNS)
+    for number in count(_highest(system, "") + 1):
+        folder = RUNS / f"{system}-{number}"
+        with suppress(FileExistsError):  # Only one of two runs that start together can make it.
+            folder.mkdir()
+            break
+    try:
+        yield folder
+    finally:
+        with suppress(OSError):  # Removing a folder fails if it holds anything.
+            folder.rmdir()
+            RUNS.rmdir()
+
+
+def latest_folder(system: str) -> Path:
+    """The runs/SYSTEM-N with the highest N that holds a run."""
+    return RUNS / f"{system}-{_highest(system, 'run.npz') or 1}"
+
+
+def _highest(system: str, holding: str) -> int:
+    folders = [folder for folder in RUNS.glob(f"{system}-*") if (folder / holding).exists()]
+    endings = [folder.name.removeprefix(f"{system}-") for folder in folders]
+    return max([int(ending) for ending in endings if ending.isdecimal()], default=0)

@@ -6,10 +6,13 @@ hold theirs, so no number or order in this file can change.
 
 import numpy as np
 
-from pdes import Array, Problem
+from pdes import Array, Problem, Values, derivatives_among
 from pinnkit.check.data import Measurements
-from pinnkit.check.functions import checked_state
-from pinnkit.check.probes import perturbed, seen_from
+from pinnkit.check.functions import checked_state, usual_sizes
+from pinnkit.check.probes import extents, initial_state, perturbed, probe_count, seen_from
+from pinnkit.check.problem import is_a_distribution
+from pinnkit.prepare.linearised import linearise
+from pinnkit.prepare.pace import FLAT
 from pinnkit.priors import typical_values
 
 PLACES = ("interior", "initial", "left", "bottom", "right", "top")
@@ -17,8 +20,11 @@ AWAY = 0.1  # of each value's usual size, so that no term vanishes as it may at 
 ROUNDING = 1e-9  # Another processor or library may round differently.
 
 
-def matches(saved: list[float], numbers: list[float]) -> bool:
-    return len(numbers) == len(saved) and np.allclose(numbers, saved, rtol=ROUNDING, atol=0)
+def matches(saved: list[float], problem: Problem) -> bool:
+    return any(
+        len(numbers) == len(saved) and np.allclose(numbers, saved, rtol=ROUNDING, atol=0)
+        for numbers in (fingerprint(problem), fingerprint_1(problem))
+    )
 
 
 @np.errstate(all="ignore")
@@ -56,3 +62,60 @@ def sums_of(columns: list[Array]) -> list[float]:
         weighted = np.nan_to_num(column, posinf=0, neginf=0) * weights
         sums += [weighted.clip(min=0).sum(), weighted.clip(max=0).sum()]
     return sums
+
+
+# ---- As format 1 made it ----
+
+NAMES_1 = ("u", "u_x", "u_xx", "u_xxx", "u_xxxx", "u_t", "u_tt")
+PLACES_1 = ("interior", "initial", "left", "right", "periodic")
+
+
+@np.errstate(all="ignore")
+def fingerprint_1(problem: Problem) -> list[float]:
+    """It is empty for a problem that format 1 could not hold."""
+    one_field_in_x_and_t = list(problem.domain) == ["x", "t"] and problem.fields == ("u",)
+    normal_priors = not any(map(is_a_distribution, problem.unknowns.values()))
+    if not (one_field_in_x_and_t and normal_priors and len(problem.readings) <= 1):
+        return []
+    state = initial_state(problem)
+    state = _perturbed_1(problem, state, _scale_1(problem, state))
+    columns = []
+    for condition in problem.conditions:
+        if condition.periodic:  # Half of the probes stood for each side.
+            columns.append(np.subtract(*np.split(condition(state), 2)))
+        else:
+            columns.append(condition(seen_from(problem, condition.place, state)))
+    for data in problem.readings:
+        columns += [data.u, data.x, data.t]
+        if not isinstance(data.noise, str):
+            columns.append(data.noise)
+    priors = np.ravel(list(problem.unknowns.values()))
+    places = [PLACES_1.index("periodic" if c.periodic else c.place) for c in problem.conditions]
+    return [*problem.x, *problem.t, *priors, *sums_of(columns), *places]
+
+
+def _scale_1(problem: Problem, state: Values) -> float:
+    """Half the range of the start, or as far as any other condition would push a flat one."""
+    start = state["u"]
+    offset = (start.max() + start.min()) / 2
+    flat = {**state, **dict.fromkeys(derivatives_among(problem, state), 0 * start)}
+    flat["u"] = np.full(start.size, offset)
+    linear = linearise(problem, state)
+    moves = [np.ptp(start) / 2]
+    for condition in problem.conditions:
+        if not condition.periodic and condition.name != "initial":
+            residual = abs(condition(seen_from(problem, condition.place, flat))).max()
+            moves.append(residual / linear.sensitivity(condition, 1 / extents(problem)[-1]).sum())
+    scale = max(filter(np.isfinite, moves))
+    return float(scale if scale > FLAT * abs(offset) else abs(offset) or 1)
+
+
+def _perturbed_1(problem: Problem, state: Values, scale: float) -> Values:
+    """Each value was moved by a sine wave with a frequency of its own."""
+    sizes = usual_sizes(problem, state, np.array([scale]))
+    probes = np.arange(1, probe_count(state) + 1)
+    moved = dict(state)
+    for frequency, name in enumerate([*NAMES_1, *problem.unknowns], start=1):
+        if name in sizes:
+            moved[name] = state[name] + sizes[name] * AWAY * np.sin(frequency * probes)
+    return moved

@@ -1,7 +1,7 @@
 """A solution to and from the parts of an archive: a record that JSON can hold, and arrays."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, fields
+from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -9,52 +9,41 @@ import numpy as np
 import hmc
 from bayes_pinn import Network, Region
 from pdes import SIDES, Array
-from pinnkit.files import soundness, version_1, version_2, version_3
-from pinnkit.files.archive import Contents, Record
-from pinnkit.files.soundness import AS_THEY_ARE, Layout
+from pinnkit.files.archive import Arrays, Record
 from pinnkit.judge.band import SHARED_TIMES
 from pinnkit.prepare.inputs import Corner, Inputs, Kink
-from pinnkit.prepare.network import inputs_of
 from pinnkit.prepare.units import Units
 from pinnkit.settings import Settings, checked
 from pinnkit.train.optimisers import Adam
 
 Solution = Any  # solution.py's, which imports this file
 
-# ---- Writing ----
+AS_THEY_ARE = {  # the parts of a solution that JSON holds as they are, and their types
+    "name": str, "history": list, "finished": bool, "converged": bool, "warnings": list,
+    "trusted_until": float | int, "gradients": int, "seconds": float | int, "fingerprint": list,
+    "emulator_error": float | None,
+}  # fmt: skip
+MAY_BE_NAN = ("region.labels", "region.initial_values", "chains.acceptance", "chains.step_size")
+POSITIVE = ("length", "lengths", "radius", "scale")
+FOR_EACH_CHAIN = ("acceptance", "divergences", "step_size", "gradients")  # as `hmc.Run` has them
 
 
 def record_of(solution: Solution) -> Record:
+    inputs = asdict(solution.network.inputs)
+    inputs["creases"] = inputs.pop("kinks")  # This is the format's word for them.
     return {
-        **{name: getattr(solution, name) for name in AS_THEY_ARE},
-        "domain": solution.domain,
-        "fields": solution.fields,
-        "settings": asdict(solution.settings),
-        "units": {name: np.asarray(value).tolist() for name, value in vars(solution.units).items()},
-        "network": _network_record(solution.network),
-        "region": {"lengths": solution.region.lengths.tolist(), "even": solution.region.even},
+        **{name: getattr(solution, name) for name in (*AS_THEY_ARE, "domain", "fields")},
+        "settings": vars(solution.settings),
+        "units": vars(solution.units),
+        "network": vars(solution.network) | {"inputs": inputs},
+        "region": {"lengths": solution.region.lengths, "even": solution.region.even},
         "unknowns": list(solution.draws),
         "readings": [field for field, _ in solution.readings],
         "adam_steps": [adam.steps for adam in solution.adams],
     }
 
 
-def _network_record(network: Network) -> Record:
-    inputs = inputs_of(network)
-    return {
-        "sizes": network.sizes,
-        "sine": network.sine,
-        "inputs": {
-            "centre": inputs.centre,
-            "radius": inputs.radius,
-            "stretch": inputs.stretch,
-            "corners": inputs.corners,
-            "creases": inputs.kinks,  # This is the format's word for them.
-        },
-    }
-
-
-def arrays_of(solution: Solution) -> dict[str, Array]:
+def arrays_of(solution: Solution) -> Arrays:
     region = solution.region
     groups = {
         "region": {"labels": region.labels, "initial_values": region.initial_values},
@@ -71,123 +60,117 @@ def arrays_of(solution: Solution) -> dict[str, Array]:
     return arrays
 
 
-# ---- Reading ----
+# ---- Reading. A part that is missing, or does not fit the rest, raises an error that names it ----
 
 
-def attributes_from(contents: Contents) -> dict[str, Any]:
-    """The attributes of a solution. A part that is missing or does not fit raises an error."""
-    contents = _up_to_date(contents)
-    record = contents.record
-    network = _network_from(record["network"])
-    arrays = soundness.read_arrays(contents, _layout(record, network.size))
-    soundness.check_values(arrays)
-    units = _units_from(record["units"])
-    region = _region_from(record["region"], arrays)
-    soundness.check_record(record, network, units, region)
+def attributes_from(record: Record, arrays: Arrays) -> dict[str, Any]:
+    """The attributes of a solution."""
+    _check_record(record)
+    axes, fields = len(record["domain"]), len(record["fields"])
+    lengths: dict[str, int] = {}
 
-    settings = {name: checked(name, value) for name, value in record["settings"].items()}
+    def take(name: str, *shape: int | str) -> Array:
+        """A word in the shape stands for any length, which must be the same wherever it is."""
+        array = arrays[name]
+        wanted = [
+            lengths.setdefault(length, array.shape[i]) if isinstance(length, str) else length
+            for i, length in enumerate(shape)
+        ]
+        return _checked(name, array, wanted)
+
+    network = _network_from(record["network"], axes, fields)
+    theta = network.size + len(record["unknowns"])
+    places = ["interior", "initial"]
+    for axis in record["domain"]:
+        places += SIDES.get(axis, ())
+    region = Region(
+        points={place: take(f"points.{place}", place, axes) for place in places},
+        active={place: take(f"active.{place}", place) for place in places},
+        initial_values=take("region.initial_values", "initial", fields),
+        labels=take("region.labels", "interior", fields),
+        lengths=_numbers(record["region"], "lengths", axes),
+        even=record["region"]["even"],
+    )
+    _require("region", 0 < region.even <= len(region.labels))
+    adams = []
+    for i, steps in enumerate(record["adam_steps"]):
+        mean, square = take(f"adam.{i}", 2, theta)
+        adams.append(Adam(mean, square, steps))
+    units = record["units"]
     return {
         **{name: record[name] for name in AS_THEY_ARE},
         "domain": {axis: tuple(ends) for axis, ends in record["domain"].items()},
         "fields": tuple(record["fields"]),
-        "settings": Settings(**settings),
-        "draws": {name: arrays[f"unknowns.{i}"] for i, name in enumerate(record["unknowns"])},
-        "readings": [(u, arrays[f"readings.{i}"]) for i, u in enumerate(record["readings"])],
-        "shared_error": arrays["shared_error"],
-        "units": units,
+        "settings": Settings(**{name: checked(name, v) for name, v in record["settings"].items()}),
+        "draws": {
+            name: take(f"unknowns.{i}", "chains", "draws of an unknown")
+            for i, name in enumerate(record["unknowns"])
+        },
+        "readings": [
+            (field, take(f"readings.{i}", f"set {i}", axes + 1))
+            for i, field in enumerate(record["readings"])
+        ],
+        "shared_error": take("shared_error", len(SHARED_TIMES), fields),
+        "units": Units(
+            origin=_numbers(units, "origin", axes),
+            length=_numbers(units, "length", axes),
+            offset=_numbers(units, "offset", fields),
+            scale=_numbers(units, "scale", fields),
+            stretch=float(_numbers(units, "stretch")),
+        ),
         "network": network,
         "region": region,
-        "chains": hmc.Run(**_group("chains", arrays)),
-        "adams": _adams_from(record["adam_steps"], arrays),
+        "chains": hmc.Run(
+            take("chains.draws", "chains", "draws", theta),
+            *[take(f"chains.{name}", "chains") for name in FOR_EACH_CHAIN],
+        ),
+        "adams": adams,
     }
 
 
-def _up_to_date(contents: Contents) -> Contents:
-    """Each migration takes the contents one version on."""
-    if contents.version == 1:
-        contents = version_1.migrated(contents)
-    if contents.version == 2:
-        contents = version_2.migrated(contents)
-    if contents.version == 3:
-        contents = version_3.migrated(contents)
-    return contents
+def _check_record(record: Record) -> None:
+    for name, kind in AS_THEY_ARE.items():
+        _require(name, isinstance(record[name], kind))
+    _require("rows", all({"labelled", "acceptance"} <= set(row) for row in record["history"]))
+    _require("times", np.isfinite([record["trusted_until"], record["seconds"]]).all())
+    _require("adam_steps", len(record["adam_steps"]) in (0, record["settings"]["chains"]))
+    _require("adam_steps", all(isinstance(n, int) and n >= 0 for n in record["adam_steps"]))
+    _require("domain", "".join(record["domain"]) in ("t", "xt", "xyt"))
+    _require("domain", all(0 < high - low < np.inf for low, high in record["domain"].values()))
 
 
-def _layout(record: Record, weights: int) -> Layout:
-    """Each array's shape. A word stands for any length, which must be the same wherever it is."""
-    axes = len(record["domain"])
-    layout = _layout_of_the_region(record)
-    for field in fields(hmc.Run):
-        layout[f"chains.{field.name}"] = ("chains",)
-    theta = weights + len(record["unknowns"])
-    layout["chains.draws"] = ("chains", "draws", theta)
-    for i in range(len(record["adam_steps"])):
-        layout[f"adam.{i}"] = (2, theta)
-    layout["shared_error"] = (len(SHARED_TIMES), len(record["fields"]))
-    for i in range(len(record["unknowns"])):
-        layout[f"unknowns.{i}"] = ("chains", "draws of an unknown")
-    for i in range(len(record["readings"])):
-        layout[f"readings.{i}"] = (f"readings in set {i}", axes + 1)
-    return layout
-
-
-def _layout_of_the_region(record: Record) -> Layout:
-    axes = len(record["domain"])
-    places = ["interior", "initial"]
-    for axis in record["domain"]:
-        places += SIDES.get(axis, ())
-
-    layout: Layout = {}
-    for place in places:
-        layout[f"points.{place}"] = (place, axes)
-        layout[f"active.{place}"] = (place,)
-    layout["region.labels"] = ("interior", len(record["fields"]))
-    layout["region.initial_values"] = ("initial", len(record["fields"]))
-    return layout
-
-
-def _network_from(record: Record) -> Network:
+def _network_from(record: Record, axes: int, fields: int) -> Network:
     given = record["inputs"]
     inputs = Inputs(
-        centre=tuple(given["centre"]),
-        radius=tuple(given["radius"]),
-        stretch=given["stretch"],
+        centre=tuple(_numbers(given, "centre", axes)),
+        radius=tuple(_numbers(given, "radius", axes)),
+        stretch=float(_numbers(given, "stretch")),
         corners=tuple(Corner(*corner) for corner in given["corners"]),
         kinks=tuple(Kink(*kink) for kink in given["creases"]),
     )
-    return Network(tuple(record["sizes"]), inputs, record["sine"])
+    for place in inputs.corners + inputs.kinks:
+        _require("network", place.axis in range(axes) and np.isfinite(place).all())
+    sizes = tuple(record["sizes"])
+    _require("network", sizes[0] == inputs.count and sizes[-1] == fields)
+    return Network(sizes, inputs, record["sine"])
 
 
-def _units_from(record: Record) -> Units:
-    return Units(
-        origin=np.array(record["origin"], float),
-        length=np.array(record["length"], float),
-        offset=np.array(record["offset"], float),
-        scale=np.array(record["scale"], float),
-        stretch=float(record["stretch"]),
-    )
+def _numbers(record: Record, name: str, *shape: int) -> Array:
+    return _checked(name, np.array(record[name], float), shape)
 
 
-def _region_from(record: Record, arrays: Mapping[str, Array]) -> Region:
-    return Region(
-        points=_group("points", arrays),
-        active=_group("active", arrays),
-        initial_values=arrays["region.initial_values"],
-        labels=arrays["region.labels"],
-        lengths=np.array(record["lengths"], float),
-        even=record["even"],
-    )
+def _checked(name: str, array: Array, shape: Sequence[int]) -> Array:
+    if array.shape != tuple(shape) or array.size == 0:
+        raise ValueError(f"{name} has the shape {array.shape}, which does not fit the rest")
+    kinds = "b" if name.startswith("active") else "fi"  # flags, or else floats or integers
+    if array.dtype.kind not in kinds:
+        raise ValueError(f"{name} holds {array.dtype}")
+    if np.isinf(array).any() or (np.isnan(array).any() and name not in MAY_BE_NAN):
+        raise ValueError(f"{name} holds values that are not finite")
+    _require(name, name not in POSITIVE or array.min() > 0)
+    return array
 
 
-def _adams_from(steps_of_each: list[int], arrays: Mapping[str, Array]) -> list[Adam]:
-    adams = []
-    for i, steps in enumerate(steps_of_each):
-        mean, square = arrays[f"adam.{i}"]
-        adams.append(Adam(mean=mean, square=square, steps=steps))
-    return adams
-
-
-def _group(group: str, arrays: Mapping[str, Array]) -> dict[str, Array]:
-    """The arrays called GROUP.KEY, by their keys."""
-    prefix = f"{group}."
-    return {name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)}
+def _require(part: str, sound: Any) -> None:
+    if not sound:
+        raise ValueError(f"the record's {part}")

@@ -9,5 +9,4 @@ refits.py     the network as a solver, for given unknowns
 emulator.py   a quick stand-in for refitting the network
 swarm.py      many short HMC chains side by side
 rounds.py     sampling on the emulator, testing it, and improving it
-table.py      the draws in print
 """

@@ -5,7 +5,7 @@ import pytest
 from conftest import FIXTURES
 
 import pdes
-from pinnkit.files.fingerprint_1 import fingerprint_1
+from pinnkit.files.fingerprint import fingerprint_1
 
 ROD = dict(
     residual=lambda u_t, u_xx: u_t - 0.1 * u_xx,

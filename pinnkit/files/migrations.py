@@ -1,0 +1,97 @@
+"""Runs that were saved in older formats. Each function takes one a version on, in place."""
+
+import numpy as np
+
+from pinnkit.files.archive import VERSION, Arrays, Record
+from pinnkit.files.formats import FOR_EACH_CHAIN
+from pinnkit.judge.band import SHARED_TIMES
+from pinnkit.prepare.units import Units
+
+
+def migrate(version: int, record: Record, arrays: Arrays) -> None:
+    for old in range(version, VERSION):
+        MIGRATIONS[old](record, arrays)
+
+
+def from_3(record: Record, arrays: Arrays) -> None:
+    """One curve of shared error served all fields."""
+    curve = arrays["shared_error"]
+    arrays["shared_error"] = np.broadcast_to(curve[:, None], (len(curve), len(record["fields"])))
+
+
+def from_2(record: Record, _arrays: Arrays) -> None:
+    """It lacks Adam's state and three settings. It did none of those, and goes on as it began."""
+    record["settings"] |= {"equation_at_start": False, "uniform_start": False, "keep_adam": False}
+    record["adam_steps"] = []
+
+
+def from_1(record: Record, arrays: Arrays) -> None:
+    """One field in x and t, with all points in the user's units.
+
+    Its network scaled its own inputs by a `centre` and a `radius`, and its own output by an
+    `offset` and a `scale`. Format 2 keeps the same weights, and moves that scaling into the units.
+    """
+    network = record["network"]
+    units = _units_of_1(record)
+    inputs = {
+        "centre": (network["centre"] - units.origin) / units.length,
+        "radius": network["radius"] / units.length,
+        "stretch": 0.0,
+        "corners": [],
+        "creases": [],
+    }
+    extents = np.ptp([record["x"], record["t"]], axis=1)
+    evenly_spread = arrays["region.labels"][~arrays["region.added"]]
+    record |= {
+        "domain": {"x": record["x"], "t": record["t"]},
+        "fields": ["u"],
+        "units": vars(units),
+        "network": network | {"sine": False, "inputs": inputs},
+        "region": {"lengths": extents / units.length, "even": len(evenly_spread)},
+        "unknowns": list(record["priors"]),
+        "readings": [],
+        "emulator_error": None,  # Format 1 had no emulator.
+    }
+    _region_of_1(arrays, units)
+    _draws_of_1(record, arrays)
+
+
+def _units_of_1(record: Record) -> Units:
+    """A scaled run gets today's natural units, with x from -1 to 1 and t from 0 to 1.
+
+    An unscaled one was saved with a radius and a scale of 1, and so keeps the user's units.
+    """
+    network = record["network"]
+    origin = np.zeros(2)
+    length = np.array(network["radius"], float)
+    if record["settings"]["scaled"]:
+        origin[:] = network["centre"][0], record["t"][0]
+        length[1] *= 2  # Its network took t from -1 to 1.
+    return Units(origin, length, np.array([network["offset"]]), np.array([network["scale"]]))
+
+
+def _region_of_1(arrays: Arrays, units: Units) -> None:
+    left, right = np.split(arrays["region.boundary"], 2)
+    arrays["active.left"], arrays["active.right"] = np.split(arrays["region.boundary_active"], 2)
+    arrays["active.interior"] = arrays["region.active"]
+    initial, interior = arrays["region.initial"], arrays["region.collocation"]
+    arrays["active.initial"] = np.full(len(initial), True)
+    for place, points in dict(interior=interior, initial=initial, left=left, right=right).items():
+        pairs = points.reshape(len(points), 2)  # A single column must fail, and not broadcast.
+        arrays[f"points.{place}"] = units.to_natural(pairs)
+    for name in ("region.labels", "region.initial_values"):
+        arrays[name] = (arrays[name][:, None] - units.offset) / units.scale
+
+
+def _draws_of_1(record: Record, arrays: Arrays) -> None:
+    for name in ("draws", *FOR_EACH_CHAIN):
+        arrays[f"chains.{name}"] = arrays[f"ensemble.{name}"]
+    arrays["shared_error"] = np.zeros(len(SHARED_TIMES))  # Its band was the draws' spread alone.
+    priors = record["priors"].values()
+    for i, (mean, sd) in enumerate(priors):
+        z = arrays["chains.draws"][:, :, i - len(priors)]  # They follow the weights.
+        # Until the last run, the unknowns were held at their priors' means.
+        arrays[f"unknowns.{i}"] = mean + sd * z * record["finished"]
+
+
+MIGRATIONS = {1: from_1, 2: from_2, 3: from_3}
