@@ -42,6 +42,7 @@ from pdes import (
     Problem,
     Values,
     conditions_at,
+    coordinates_of,
     corners_of,
     initial_values,
     names_in,
@@ -166,7 +167,7 @@ def by_autograd(problem: Problem, network: Network, points: Array, names: set[st
 
     def values(weights: Array) -> Values:
         u = partial(network, weights)
-        found = dict(zip(problem.domain, points.T, strict=True))
+        found = coordinates_of(problem, points)
         for name in sorted(names):
             if derivative := problem.derivative(name):
                 found[name] = differentiate(u, derivative.orders)(points)[:, derivative.field]

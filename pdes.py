@@ -270,6 +270,11 @@ def corners_of(problem: Problem) -> Array:
     return np.transpose(list(problem.domain.values()))
 
 
+def coordinates_of(problem: Problem, points: Array) -> dict[str, Array]:
+    """Each column of the points, by its axis's name."""
+    return dict(zip(problem.domain, points.T, strict=True))
+
+
 def conditions_at(problem: Problem, place: str) -> list[Condition]:
     return [condition for condition in problem.conditions if condition.place == place]
 
@@ -301,7 +306,7 @@ def initial_values(
     problem: Problem, points: Array, suffix: str = "", unknowns: Values | None = None
 ) -> Array:
     """The fields at the start, or with suffix "_t" their rates. One that has none gets NaN."""
-    given = dict(zip(problem.domain, points.T, strict=True)) | dict(unknowns or {})
+    given = coordinates_of(problem, points) | dict(unknowns or {})
     starts = {value_set_by(start): start for start in conditions_at(problem, "initial")}
     found = np.full((len(points), len(problem.fields)), np.nan)
     for i, u in enumerate(problem.fields):

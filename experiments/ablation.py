@@ -7,7 +7,7 @@ import numpy as np
 import bplpinn
 from experiments.common import CASES, Row, print_table, scored_run, select, short, sweep
 from experiments.problems import OWN
-from pinnkit.presets import PAPER, WHERE_SILENT
+from pinnkit.settings import PAPER, WHERE_SILENT
 
 
 def papers(*names: str) -> Row:

@@ -24,7 +24,7 @@ from bayes_pinn import Region
 from experiments.common import print_table, short
 from pdes import corners_of
 from pinnkit.prepare import setup
-from pinnkit.presets import settings_for
+from pinnkit.settings import settings_for
 from pinnkit.train.chain import advance
 from pinnkit.train.model import Model
 from pinnkit.train.optimisers import Adam

@@ -17,7 +17,7 @@ import pdes
 from experiments.common import FIGURES
 from experiments.paper import EARLY, folder_of
 from pinnkit import plots
-from pinnkit.presets import PAPER
+from pinnkit.settings import PAPER
 
 WAVE: dict[str, Any] = {"vmin": -1, "vmax": 1, "cmap": "PuOr", "alpha": 0.8}
 

@@ -11,7 +11,7 @@ import bplpinn
 import pdes
 from experiments.common import Row, print_table, short, sweep, timed_run
 from pdes import Array
-from pinnkit.presets import PAPER
+from pinnkit.settings import PAPER
 
 RHO = 5
 ITERATIONS = 3

@@ -22,7 +22,7 @@ from pinnkit.judge.band import no_shared_error
 from pinnkit.judge.verdict import Ending
 from pinnkit.pool import Pool
 from pinnkit.prepare.setup import Setup, prepare, starting_point
-from pinnkit.presets import settings_for
+from pinnkit.settings import settings_for
 from pinnkit.solution import UNFINISHED, Solution, load
 from pinnkit.solver import Solver
 from pinnkit.train import progress

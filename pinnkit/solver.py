@@ -17,14 +17,14 @@ import bplpinn
 import hmc
 from bayes_pinn import Network, Region
 from bplpinn import Step
-from pdes import Array, Function, Problem, names_in
+from pdes import Array, Function, Problem, coordinates_of, names_in
 from pinnkit.infer.first_fit import first_fit, up_to_last_reading
 from pinnkit.infer.posterior import Inference, infer
 from pinnkit.judge.band import error_from_misfit, shared_error
 from pinnkit.judge.verdict import Ending, judge
 from pinnkit.pool import Pool
 from pinnkit.solution import UNFINISHED, Solution
-from pinnkit.train import chain, progress, recovery
+from pinnkit.train import chain, progress, weights
 from pinnkit.train.model import Model
 from pinnkit.train.optimisers import Adam
 from pinnkit.train.validation import validation_points
@@ -62,7 +62,7 @@ class Solver:
             start=self.latest(),
             mend=self.mend,
             draw=self.draw,
-            revise=lambda *state: recovery.revise(self.model.setup, *state),
+            revise=lambda *state: progress.revise(self.model.setup, *state),
             done=lambda _: not self.growing,
         )
 
@@ -131,9 +131,9 @@ class Solver:
             row["modes"] = modes.tolist()
             row["gradients"] += cost
         if self.settings.scaled:
-            sizes = recovery.sizes_seen(step.network, region, chains)
+            sizes = weights.sizes_seen(step.network, region, chains)
             if np.any(sizes != 1):
-                setup, region, chains = recovery.rescaled(setup, region, chains, sizes)
+                setup, region, chains = weights.rescaled(setup, region, chains, sizes)
                 self.model = replace(self.model, setup=setup)
         self.checkpoint(
             row["gradients"],
@@ -232,7 +232,7 @@ def _as_one_function(problem: Problem) -> tuple[Function, Array]:
     def residuals(vector: Array) -> Array:
         values = dict(zip(names, vector.reshape(len(names), -1), strict=True))
         rows = [
-            condition(values | dict(zip(problem.domain, at.T, strict=True)))
+            condition(values | coordinates_of(problem, at))
             for condition, at in zip(problem.conditions, points, strict=True)
         ]
         return anp.concatenate(rows)

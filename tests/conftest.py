@@ -8,8 +8,8 @@ from threadpoolctl import threadpool_limits
 import bplpinn
 import pdes
 from pinnkit.prepare.setup import prepare, starting_point
-from pinnkit.presets import settings_for
 from pinnkit.scores import worst_score
+from pinnkit.settings import settings_for
 from pinnkit.train.model import Model
 
 # A whole run in a second or two.

@@ -9,7 +9,7 @@ import experiments
 import pdes
 from experiments.ablation import VARIANTS
 from experiments.common import sweep
-from pinnkit.presets import settings_for
+from pinnkit.settings import settings_for
 
 
 @pytest.mark.parametrize("name", [m.name for m in pkgutil.iter_modules(experiments.__path__)])

@@ -5,8 +5,7 @@ from scipy import stats
 
 import pdes
 from bayes_pinn import Network
-from pinnkit.presets import settings_for
-from pinnkit.settings import Settings
+from pinnkit.settings import Settings, settings_for
 
 
 def test_the_paper_preset_is_the_papers():

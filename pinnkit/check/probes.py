@@ -13,6 +13,7 @@ from pdes import (
     Derivative,
     Problem,
     Values,
+    coordinates_of,
     corners_of,
     derivatives_among,
     highest_orders,
@@ -52,7 +53,7 @@ def initial_state(problem: Problem, z: float = 0.0) -> Values:
     """The state at the start. Each unknown is z standard deviations from its prior's median."""
     probes = probes_of(problem)
     unknowns = typical_values(problem, z)
-    state = dict(zip(problem.domain, probes.T, strict=True))
+    state = coordinates_of(problem, probes)
     state |= {name: np.full(len(probes), value) for name, value in unknowns.items()}
 
     # What is not given, such as u_t in a first-order equation, is taken as 0.

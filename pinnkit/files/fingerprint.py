@@ -11,8 +11,8 @@ from pinnkit.check.data import Measurements
 from pinnkit.check.functions import checked_state, usual_sizes
 from pinnkit.check.probes import extents, initial_state, perturbed, probe_count, seen_from
 from pinnkit.check.problem import is_a_distribution
-from pinnkit.prepare.linearised import linearise
-from pinnkit.prepare.pace import FLAT
+from pinnkit.prepare.scales import FLAT
+from pinnkit.prepare.waves import linearise
 from pinnkit.priors import typical_values
 
 PLACES = ("interior", "initial", "left", "bottom", "right", "top")

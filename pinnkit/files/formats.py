@@ -11,7 +11,7 @@ from bayes_pinn import Network, Region
 from pdes import SIDES, Array
 from pinnkit.files.archive import Arrays, Record
 from pinnkit.judge.band import SHARED_TIMES
-from pinnkit.prepare.inputs import Corner, Inputs, Kink
+from pinnkit.prepare.rough import Corner, Inputs, Kink
 from pinnkit.prepare.units import Units
 from pinnkit.settings import Settings, checked
 from pinnkit.train.optimisers import Adam

@@ -1,15 +1,36 @@
-"""A quick stand-in for refitting the network: the readings' gaps, as a function of z.
+"""A quick stand-in for refitting the network, and sampling that tests and improves it.
+
+The *emulator* gives the readings' gaps as a function of z:
 
     gaps(z) = a + B z + the sum over refits i of c_i |z - z_i|³
 
 This is a cubic spline in any number of dimensions, also called a radial basis function. It passes
 very close to every refit, follows a curve between them, and has no width that must be chosen.
+
+An emulator that wrongly has a wall would keep the draws inside that wall, where every test passes.
+So each round starts with *tempered* particles, which draw from a wider density. Narrowing it by
+degrees turns them into draws from the posterior. The tests are refits: at draws, at the loneliest
+draws, and at tempered particles.
 """
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
+from autograd import elementwise_grad
+from numpy.random import Generator
+from scipy.spatial.distance import cdist
+from scipy.special import softmax
 
+import hmc
 from pdes import Array, Function
+from pinnkit.infer.first_fit import furthest_first
+
+# ---- The spline ----
 
 BLUR = 0.01  # of the refits' spread. Refits closer than this are averaged, as each has some noise.
 TINY = 1e-12  # This keeps the slope of a distance finite where the distance is 0.
@@ -53,3 +74,194 @@ def _coefficients(nodes: Array, gaps: Array) -> tuple[Array, Array, Array]:
     targets = np.vstack([gaps, np.zeros((terms, gaps.shape[1]))])
     found = np.linalg.solve(matrix, targets)
     return found[:count], found[count], found[count + 1 :]
+
+
+# ---- Rounds of sampling and testing ----
+
+MOST_ROUNDS = 8  # An emulator that is still poor after these is reported.
+FEWEST_REFITS = 12  # at the particles; they stand for the network's draws, so must show its spread
+REFITS_AN_UNKNOWN = 4
+CLOSE = 0.1  # sds. An error e in the log density, shared by n unknowns, shifts each e / √n.
+
+PARTICLES = 400  # With half as many, the sd along a ridge varies by a fifth from seed to seed.
+MOVES = 20  # to spread out, and again to narrow down; a long ridge needs about this many
+WIDER = 5.0  # how many times wider the tempered density is, where the readings bound it
+PRIOR_POWER = 0.25  # The priors widen only by this power of that, since refits fail far outside.
+NOISE_AT_FIRST = 0.01  # in z: about as well as thousands of readings would fix a noise
+RULED_OUT = 5 * WIDER  # times the noise. No particle goes where a gap has changed so much.
+
+
+class Refit(NamedTuple):
+    """The network as it solves the equation for one z."""
+
+    z: Array
+    weights: Array
+    gaps: Array  # of all the readings, end to end
+    cost: int
+
+
+@dataclass(frozen=True)
+class Target:
+    """The posterior of z, and what is known of it beforehand."""
+
+    refit: Function  # (z, weights to start from) -> the refit at z
+    log_likelihood: Function  # (rows of gaps, rows of z) -> a number for each row
+    mode: Refit
+    noise: Array  # of each reading, at the mode
+    precision: Array  # of the normal density that is like the posterior near its mode
+    moving: Array  # a flag for each unknown that moves the solution
+
+    def log_density(self, gaps_at: Function, z: Array, widening: float = 1.0) -> Any:
+        """If the gaps changed k times more slowly than they do, z could go k times as far."""
+        gaps = self.mode.gaps + (gaps_at(z) - self.mode.gaps) / widening
+        prior_sd = widening**PRIOR_POWER
+        return self.log_likelihood(gaps, z) - anp.sum((z / prior_sd) ** 2, axis=-1) / 2
+
+    def emulator(self, refits: Sequence[Refit]) -> Function:
+        """A solution that has blown up would bend the whole spline, so its gaps are capped."""
+        zs = np.array([refit.z for refit in refits])
+        gaps = np.array([refit.gaps for refit in refits])
+        cap = RULED_OUT * self.noise
+        return emulator(zs, np.clip(gaps, self.mode.gaps - cap, self.mode.gaps + cap), self.moving)
+
+
+def sample_in_rounds(
+    target: Target, draws: int, steps: int, rng: Generator
+) -> tuple[Array, float, list[Refit], int]:
+    """Returns draws of z, the emulator's error, the last refits at draws, and the cost of all.
+
+    The error is in the log density, from before those refits improved it. Each trajectory takes
+    `steps` leapfrog steps.
+    """
+    moving = target.moving
+    unknowns = max(1, moving.sum())
+    count = max(FEWEST_REFITS, REFITS_AN_UNKNOWN * unknowns)
+    refits = [target.mode]
+
+    def refitted_at() -> Array:
+        return np.array([refit.z[moving] for refit in refits])
+
+    def refit_at(zs: Array) -> list[Refit]:
+        """Each starts from the refit so far that is nearest to it."""
+        for z in zs:
+            nearest = np.argmin(cdist(z[None, moving], refitted_at()))
+            refits.append(target.refit(z, refits[nearest].weights))
+        return refits[-len(zs) :]
+
+    tempered = _first_particles(target, rng)
+    refit_at(tempered[:count])
+    emulated = target.emulator(refits)
+    tempered, particles = _explore(target, emulated, tempered, steps, rng)
+    for _ in range(MOST_ROUNDS):
+        at_particles = refit_at(rng.permutation(particles)[:count])
+        loneliest = furthest_first(particles[:, moving], refitted_at())
+        tests = at_particles + refit_at(particles[loneliest[: count // 3]])
+        tests += refit_at(rng.permutation(tempered)[: count // 3])
+        error = error_of(target, emulated, tests, particles)
+
+        emulated = target.emulator(refits)
+        tempered, particles = _explore(target, emulated, tempered, steps, rng)
+        if error / np.sqrt(unknowns) < CLOSE:
+            break
+
+    zs = draws_from(partial(target.log_density, emulated), particles, draws, steps, rng)
+    return zs, error, at_particles, sum(refit.cost for refit in refits)
+
+
+def error_of(target: Target, emulated: Function, tests: Sequence[Refit], particles: Array) -> float:
+    """The sd of the emulator's error in the log density. A constant error would do no harm.
+
+    Nor would one where the density is lower than at any of the particles, so that is the floor.
+    """
+    zs = np.array([test.z for test in tests])
+    gaps = np.array([test.gaps for test in tests])
+    true = target.log_density(lambda _: gaps, zs)
+    guessed = target.log_density(emulated, zs)
+    floor = target.log_density(emulated, particles).min()
+    return float(np.std(np.maximum(true, floor) - np.maximum(guessed, floor)))
+
+
+def _first_particles(target: Target, rng: Generator) -> Array:
+    """The precision says nothing of a noise. Particles soon spread, so that starts narrow."""
+    steps = rng.multivariate_normal(0 * target.mode.z, np.linalg.inv(target.precision), PARTICLES)
+    return target.mode.z + steps * np.where(target.moving, 1, NOISE_AT_FIRST)
+
+
+def _explore(
+    target: Target, emulated: Function, tempered: Array, steps: int, rng: Generator
+) -> tuple[Array, Array]:
+    """Let the tempered particles spread out. Returns them, and the particles they become."""
+    narrowing = [
+        partial(target.log_density, emulated, widening=widening)
+        for widening in np.geomspace(WIDER, 1, MOVES)
+    ]
+    tempered = follow([narrowing[0]] * MOVES, tempered, steps, rng)
+    return tempered, follow(narrowing, tempered, steps, rng)
+
+
+# ---- Sequential Monte Carlo: many HMC chains side by side, with a row of z for each ----
+#
+# On the emulator, autograd's own bookkeeping is much of a gradient's cost, so many particles cost
+# little more than one. They follow a density that changes by copying those that it favours.
+
+# Each trajectory draws its step size from this range, in sds of them all. A ridge is far narrower
+# in some places than in others, so no one step size would suit all of it.
+SHORTEST_STEP = 0.01
+LONGEST_STEP = 0.4
+ROUNDING = 1e-14  # a variance in z that keeps the covariance positive definite
+
+
+def follow(log_densities: Sequence[Function], z: Array, steps: int, rng: Generator) -> Array:
+    """Turn draws from the first density into draws from the last, by way of those between."""
+    for before, after in pairwise(log_densities):
+        shape = shape_of(z)  # Taken before the copying, it cannot collapse.
+        z = _copies(z, softmax(after(z) - before(z)), rng)
+        z = move(after, z, shape, steps, rng)
+    return z
+
+
+def draws_from(log_density: Function, z: Array, count: int, steps: int, rng: Generator) -> Array:
+    """Move on until there are enough. A particle's draws stay together, as R-hat and ESS need."""
+    shape = shape_of(z)
+    paths: list[Array] = []
+    while len(paths) * len(z) < count:
+        z = move(log_density, z, shape, steps, rng)
+        paths.append(z)
+    return np.stack(paths, axis=1).reshape(-1, z.shape[1])[:count]
+
+
+def _copies(z: Array, shares: Array, rng: Generator) -> Array:
+    """Each particle gets its share of the new ones. With equal shares, each stays as it is."""
+    evenly = (np.arange(len(z)) + rng.random()) / len(z)
+    return z[np.searchsorted(np.cumsum(shares)[:-1], evenly)]
+
+
+def shape_of(z: Array) -> Array:
+    """A matrix that turns a standard normal into a normal with the particles' covariance."""
+    return np.linalg.cholesky(np.cov(z.T) + ROUNDING * np.eye(z.shape[1]))
+
+
+@np.errstate(all="ignore")  # A trajectory that overflows is rejected.
+def move(log_density: Function, z: Array, shape: Array, steps: int, rng: Generator) -> Array:
+    """`hmc.hmc_step` for each particle. Its mass is 1 in coordinates that `shape` makes round."""
+    slope = elementwise_grad(log_density)
+    step_size = np.exp(rng.uniform(np.log(SHORTEST_STEP), np.log(LONGEST_STEP), (len(z), 1)))
+    kick = rng.normal(size=z.shape)
+
+    end = z
+    momentum = kick
+    force = slope(end) @ shape
+    for _ in range(steps):
+        momentum = momentum + step_size / 2 * force
+        end = end + step_size * momentum @ shape.T
+        force = slope(end) @ shape
+        momentum = momentum + step_size / 2 * force
+
+    energy_before = np.sum(kick**2, axis=1) / 2 - log_density(z)
+    energy_after = np.sum(momentum**2, axis=1) / 2 - log_density(end)
+    error = energy_after - energy_before
+    accepted = np.log(rng.random(len(z))) < -error
+    accepted &= (
+        abs(error) < hmc.DIVERGENCE
+    )  # One particle that flew off would spoil the covariance.
+    return np.where(accepted[:, None], end, z)

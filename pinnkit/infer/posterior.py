@@ -17,15 +17,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy import linalg
 
+import bayes_pinn
 import hmc
 from bayes_pinn import Region, unsampled
-from pdes import Array, Problem, names_in
-from pinnkit.infer.refits import precision_at, refit
-from pinnkit.infer.rounds import Target, sample_in_rounds
+from pdes import Array, names_in
+from pinnkit.infer.emulator import Refit, Target, sample_in_rounds
 from pinnkit.prepare.setup import Setup
 from pinnkit.train import readings
 from pinnkit.train.model import Model
+from pinnkit.train.optimisers import ALL_THE_WAY
 
 
 class Inference(NamedTuple):
@@ -38,7 +40,7 @@ class Inference(NamedTuple):
 
 def infer(model: Model, region: Region, mode: Array, rng: Generator) -> tuple[hmc.Run, Inference]:
     """One chain. Returns the networks at some of its draws, and what it found."""
-    settings = model.settings
+    problem, settings = model.problem, model.settings
     weights, z = np.split(mode, [model.network.size])
     target = Target(
         refit=partial(refit, model, region),
@@ -46,20 +48,14 @@ def infer(model: Model, region: Region, mode: Array, rng: Generator) -> tuple[hm
         mode=refit(model, region, z, weights),
         noise=np.concatenate(model.setup.noise_at(mode)),
         precision=precision_at(model, region, mode),
-        moving=_in_a_condition(model.problem),
+        moving=np.isin(list(problem.unknowns), list(names_in(problem.conditions))),
     )
-    result = sample_in_rounds(target, settings.last_draws, settings.last_leapfrog_steps, rng)
-
-    thetas = [np.append(each.weights, each.z) for each in result.at_walkers]
-    cost = sum(each.cost for each in result.refits)
+    draws, error, at_particles, cost = sample_in_rounds(
+        target, settings.last_draws, settings.last_leapfrog_steps, rng
+    )
+    thetas = [np.append(each.weights, each.z) for each in at_particles]
     networks = replace(unsampled(mode[None]), draws=np.array([thetas]), gradients=np.array([cost]))
-    return networks, Inference(result.draws, target.precision, result.error)
-
-
-def _in_a_condition(problem: Problem) -> Array:
-    """A flag for each unknown. Those that no condition names are noises."""
-    named = names_in(problem.conditions)
-    return np.array([name in named for name in problem.unknowns])
+    return networks, Inference(draws, target.precision, error)
 
 
 def _log_likelihood(setup: Setup, gaps: Array, z: Array) -> Any:
@@ -70,3 +66,39 @@ def _log_likelihood(setup: Setup, gaps: Array, z: Array) -> Any:
         sets.append(gaps[..., start : start + data.u.size])
         start += data.u.size
     return readings.log_likelihood(setup, sets, z)
+
+
+# ---- The network as a solver ----
+
+ROUNDING = 1e-13  # of a matrix's trace, which is added to keep it positive definite
+
+
+def refit(model: Model, region: Region, z: Array, weights: Array) -> Refit:
+    """The weights start close by, so the fit stops at the first step that hardly helps."""
+    physics = model.physics(region, np.append(weights, z), labels=False, hold=True)
+    weights, cost = bayes_pinn.fit(physics, weights, model.settings.steps, ALL_THE_WAY, patience=1)
+    return Refit(z, weights, np.concatenate(readings.gaps_of(model.setup, weights)), cost)
+
+
+def precision_at(model: Model, region: Region, theta: Array) -> Array:
+    """Of z: the prior's 1, plus what the readings would add if their gaps were linear in z.
+
+    A step dz changes the physics' residuals by J_z dz. The weights undo that as best they can, by
+    the Gauss-Newton step
+
+        (J_w' J_w + 1) dw = -J_w' J_z dz,
+
+    where the 1 keeps them from wandering in directions that the physics does not feel.
+    """
+    size = model.network.size
+    jacobian = model.posterior(region, theta, labels=False).jacobian(theta)
+    # The readings' rows come last. The others are [J_w, J_z], side by side.
+    physics, data = np.split(jacobian, [-sum(data.u.size for data in model.problem.readings)])
+
+    products = physics.T @ physics[:, :size]
+    curvature = products[:size]  # J_w' J_w
+    coupling = products[size:].T  # J_w' J_z
+    damping = (1 + ROUNDING * curvature.trace()) * np.eye(size)
+    dw_by_dz = -linalg.cho_solve(linalg.cho_factor(curvature + damping), coupling)
+    slope = data[:, :size] @ dw_by_dz
+    return np.eye(theta.size - size) + slope.T @ slope

@@ -25,7 +25,7 @@ from pdes import (
     value_set_by,
 )
 from pinnkit.check.probes import extents, locate, perturbed, probe_count
-from pinnkit.prepare.linearised import Linearised
+from pinnkit.prepare.waves import Linearised
 
 JUMP = 0  # Each is the order of the derivative that jumps.
 KINK = 1

@@ -1,18 +1,19 @@
-"""Choose a network that suits the problem's waves and rough places.
+"""A network, and its first points, that suit the problem's waves and rough places.
 
 `radians` says how wavy the solution will be: its phase, from the middle of each axis to an end.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from bayes_pinn import Network
+import bayes_pinn
+from bayes_pinn import Network, Region
 from pdes import Array, Problem, corners_of
-from pinnkit.prepare.inputs import Inputs
-from pinnkit.prepare.rough import RoughPlaces
-from pinnkit.prepare.units import Units
+from pinnkit.prepare.rough import Corner, Inputs, RoughPlaces
+from pinnkit.prepare.units import Units, elapsed
 from pinnkit.settings import Settings
 
 SINES_FROM = 9  # radians each side of the middle, or about three periods in the window
@@ -66,3 +67,114 @@ def new_weights(
 def inputs_of(network: Network) -> Inputs:
     assert isinstance(network.inputs, Inputs)  # `solve` makes no other kind of network.
     return network.inputs
+
+
+# ---- How many points, and how far apart ----
+
+EASY_RADIANS = 20  # each side of the middle of the window; the default stride and points suit these
+EASY_STRETCH = 7  # With this clock, a default stride makes the time eight times later.
+MOST_SHORTENING = 3  # These two keep the cost of the fastest waves within reach.
+MOST_CROWDING = 3
+
+
+class Spacing(NamedTuple):
+    collocation_points: int
+    lengths: Array  # how far along each axis counts as distance 1
+
+
+def spacing_for(
+    settings: Settings, lengths: Array, radians_in_time: float, stretch: float
+) -> Spacing:
+    """If u oscillates fast, the front takes shorter strides, and there are more points.
+
+    With too few, a network could meet them all and do as it pleased in between. On a
+    stretched clock the strides are shorter too, so that no field outgrows its scale far in one.
+    """
+    shortening = 1.0
+    if follows_waves(settings):
+        shortening = np.clip(radians_in_time / EASY_RADIANS, 1, MOST_SHORTENING)
+    count = round(settings.collocation_points * min(shortening**2, MOST_CROWDING))
+    shortening = max(shortening, min(stretch / EASY_STRETCH, MOST_SHORTENING))
+    return Spacing(count, np.append(lengths[:-1], lengths[-1] / shortening))
+
+
+# ---- Where: evenly spread, and then crowded where the solution changes quickly ----
+
+# Raising even shares of the window to a power crowds them towards its start.
+POWER_ON_A_SIDE = 1.5
+POWER_AT_A_CORNER = 3
+CORNER_WIDTH = 1.5  # times the distance that diffusion has reached, to take in its tails
+MOST_ADDITIONS = 200  # iterations' worth of added points. Hardly any run lasts so long.
+LAST_ADDITIONS = 6  # what the last run may add, in the same measure
+ON_THE_CORNER = 1e-4  # An initial point this near has no one value.
+
+
+def first_points(
+    problem: Problem, settings: Settings, spacing: Spacing, inputs: Inputs, rng: Generator
+) -> Region:
+    region = bayes_pinn.scatter(
+        problem, rng, spacing.collocation_points, settings.initial_points, settings.boundary_points
+    )
+    points = dict(region.points)
+    for side in points.keys() - {"interior", "initial"}:
+        if problem.walls(side) or inputs.corners:  # A smooth ring keeps its even times.
+            points[side] = _crowded_early(points[side], *problem.t)
+    region = replace(region, points=points, lengths=spacing.lengths)
+
+    count = points_a_corner(region.even, len(inputs.corners))
+    for corner in inputs.corners:
+        near = _near(corner, region.points["interior"][:count], inputs.stretch, rng)
+        region = _without_initial_points_on(corner, with_points(region, near))
+    return region
+
+
+def points_a_corner(even: int, corners: int) -> int:
+    """However many corners there are, together they get fewer points than the rest does."""
+    return even // (2 + corners)
+
+
+def most_collocation_points(settings: Settings, even: int, corners: int) -> int:
+    """Those that are evenly spread, those near corners, and all that the run will let be added."""
+    additions = min(settings.iterations + LAST_ADDITIONS, MOST_ADDITIONS)
+    return even + corners * points_a_corner(even, corners) + additions * settings.added_points
+
+
+def _crowded_early(points: Array, start: float, end: float) -> Array:
+    """A boundary may be switched on suddenly. The start itself belongs to the initial condition."""
+    shares = np.arange(1, len(points) + 1) / len(points)
+    times = start + (end - start) * shares**POWER_ON_A_SIDE
+    return np.column_stack([points[:, :-1], times])
+
+
+def _near(corner: Corner, points: Array, stretch: float, rng: Generator) -> Array:
+    """These points, moved to early times, and to within diffusion's reach of the corner."""
+    points = points.copy()
+    points[:, -1] = rng.random(len(points)) ** POWER_AT_A_CORNER
+    reach = np.sqrt(4 * corner.diffusivity * elapsed(points[:, -1], stretch))
+    offsets = rng.normal(size=len(points)) * np.minimum(CORNER_WIDTH * reach, 1)
+    outside = abs(corner.position + offsets) > 1
+    points[:, corner.axis] = corner.position + np.where(outside, -offsets, offsets)
+    return points[abs(points[:, corner.axis]) < 1]
+
+
+def _without_initial_points_on(corner: Corner, region: Region) -> Region:
+    kept = abs(region.points["initial"][:, corner.axis] - corner.position) > ON_THE_CORNER
+    return replace(
+        region,
+        points={**region.points, "initial": region.points["initial"][kept]},
+        active={**region.active, "initial": region.active["initial"][kept]},
+        initial_values=region.initial_values[kept],
+    )
+
+
+def with_points(region: Region, new: Array) -> Region:
+    """The same region with more collocation points, active and not yet labelled."""
+    points = np.vstack([region.points["interior"], new])
+    active = np.append(region.active["interior"], np.full(len(new), True))
+    no_labels = np.full((len(new), region.labels.shape[1]), np.nan)
+    return replace(
+        region,
+        points={**region.points, "interior": points},
+        active={**region.active, "interior": active},
+        labels=np.vstack([region.labels, no_labels]),
+    )

@@ -11,7 +11,7 @@ from pinnkit.check.functions import slopes_of
 from pinnkit.check.probes import extents, probe_count, seen_from
 from pinnkit.prepare import waves
 from pinnkit.prepare.breaks import Break
-from pinnkit.prepare.linearised import Linearised
+from pinnkit.prepare.waves import Linearised
 
 # ---- Ill-posed: ever shorter waves grow ever faster, so any error at all swamps the solution ----
 

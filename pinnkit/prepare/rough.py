@@ -1,23 +1,117 @@
-"""What becomes of each break in a problem's data, which is what becomes of very short waves.
+"""What becomes of each break in a problem's data, and network inputs that can follow it.
+
+A smooth network rounds off a rough place, and every chain does so alike. But a smooth function of
+a rough input can be rough in the same way. A break fares as very short waves do:
 
 - If they diffuse, the break is smoothed out at once, and leaves a *corner* at the start.
 - If they travel at fixed speeds, they carry a *kink* along. A coefficient's jump leaves one still.
 - If they do neither, a jump gets a warning.
 
-inputs.py gives the network a way to follow corners and kinks. Those are in natural units.
+Corners and kinks are in natural units.
 """
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
+import autograd.numpy as anp
 import numpy as np
 
-from pdes import Array, Problem, Values
-from pinnkit.check.probes import initial_state, perturbed
+from pdes import Array, Condition, Problem, Values, space_axes
+from pinnkit.check.probes import extents, has_a_rate, initial_state, perturbed
 from pinnkit.prepare import breaks, waves
 from pinnkit.prepare.breaks import JUMP, MOVING_WALL, Break
-from pinnkit.prepare.inputs import ROUND_TRIP, WIDTH, Corner, Kink
-from pinnkit.prepare.linearised import Linearised, linear_terms, linearise
-from pinnkit.prepare.units import Units
+from pinnkit.prepare.units import Units, clock_speed, elapsed
+from pinnkit.prepare.waves import Linearised, linear_terms, linearise
+
+# ---- What the network is given ----
+
+WIDTH = 2  # In natural units, space runs from -1 to 1.
+ROUND_TRIP = 2 * WIDTH  # A wave that has been reflected twice is back where it began.
+JUST_AFTER = 1e-14  # This is added to the time, so that a corner's inputs are finite at the start.
+YOUNG = 0.05  # of the window; for about this long, the equation counts for less near a corner
+
+
+class Corner(NamedTuple):
+    """A mismatch at the start, which diffusion spreads out."""
+
+    axis: int
+    position: float
+    diffusivity: float
+
+    def inputs(self, points: Array, time: Array) -> list[Array]:
+        """At a distance d, u is a smooth function of d / rho and rho, where rho² = d² + 4 D t."""
+        distance = points[:, self.axis] - self.position
+        spread = 4 * self.diffusivity * time
+        rho = anp.sqrt(distance * distance + spread)
+        reach = min(1, 2 * anp.sqrt(self.diffusivity))  # how far it spreads in the whole window
+        # The second input is 0 at the start, grows like rho at the corner, and stays below 2.
+        return [distance / rho, 2 * spread / (spread + rho * reach)]
+
+
+class Kink(NamedTuple):
+    """A break that is never smoothed out. A wave carries it along, or it stands still."""
+
+    axis: int
+    position: float
+    speed: float
+    order: int  # of the derivative that jumps; with 0, u itself does
+
+    def inputs(self, points: Array, time: Array) -> list[Array]:
+        """A smooth arch on a phase from 0 to pi. It breaks only where the phase starts again."""
+        distance = points[:, self.axis] - self.position - self.speed * time
+        phase = anp.mod(distance, ROUND_TRIP) * anp.pi / ROUND_TRIP
+        arch = anp.sin(phase) ** self.order
+        if self.order % 2 == 0:  # An even power would join up smoothly, so flip one end's sign.
+            return [arch * anp.cos(phase)]
+        return [arch]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    centre: tuple[float, ...]  # With `radius`, this brings each coordinate between -1 and 1.
+    radius: tuple[float, ...]
+    stretch: float = 0.0  # of the clock; see `elapsed`
+    corners: tuple[Corner, ...] = ()
+    kinks: tuple[Kink, ...] = ()
+
+    @property
+    def count(self) -> int:
+        return len(self.centre) + 2 * len(self.corners) + len(self.kinks)
+
+    def __call__(self, points: Array) -> Array:
+        coordinates = (points - anp.array(self.centre)) / anp.array(self.radius)
+        if not self.corners and not self.kinks:
+            return coordinates
+        time = elapsed(anp.abs(points[:, -1] + JUST_AFTER), self.stretch)
+        extra = []
+        for corner in self.corners:
+            extra += corner.inputs(points, time)
+        for kink in self.kinks:
+            extra += kink.inputs(points, time)
+        return anp.concatenate([coordinates, anp.stack(extra, axis=1)], axis=1)
+
+
+def equation_weight(
+    problem: Problem, inputs: Inputs, settling: float, equation: Condition, values: Values
+) -> Array | float:
+    """A corner must not outweigh the rest of the domain, nor a brief moment the rest of the window.
+
+    Near a corner the equation's terms grow like 1 / age, where age = rho² / 4 D, so offset that.
+    A wrong rate does harm for as long as the clock dwells on it, or until that harm has decayed.
+    """
+    quick_part = 1 / np.expm1(inputs.stretch) if inputs.stretch else 1.0  # of the window
+    weight: Array | float = 1.0
+    for axis, position, diffusivity in inputs.corners:
+        distance = values[space_axes(problem)[axis]] - position
+        age = elapsed(values["t"], inputs.stretch) + distance**2 / (4 * diffusivity)
+        weight = weight * age / (age + YOUNG * quick_part)
+    if inputs.stretch and has_a_rate(problem, equation):
+        dwell = clock_speed(values["t"], inputs.stretch)
+        return weight / (1 / dwell + settling * extents(problem)[-1])
+    return weight
+
+
+# ---- From breaks to corners and kinks ----
 
 OFF_CENTRE = 0.3  # sd of each prior; at its centre, as with u = A = 0, a mismatch may vanish
 DECIMALS = 10  # of a position, so that one place that is found twice counts once

@@ -9,18 +9,25 @@ import numpy as np
 import bayes_pinn
 import hmc
 from bayes_pinn import Network, Region
-from pdes import Array, Function, Problem, corners_of, derivatives_among
+from pdes import Array, Condition, Function, Problem, Values, corners_of, derivatives_among
 from pinnkit.check import functions
+from pinnkit.check.arguments import check_size
 from pinnkit.check.probes import extents, perturbed, usual_size
-from pinnkit.prepare import estimates, posedness, walls
-from pinnkit.prepare.limits import check_size, most_collocation_points
-from pinnkit.prepare.linearised import Linearised, linearise
-from pinnkit.prepare.network import choose_network, inputs_of, new_weights, steepness_for
-from pinnkit.prepare.pace import STIFF, Pace, pace_of
-from pinnkit.prepare.points import Spacing, first_points, spacing_for
-from pinnkit.prepare.rough import RoughPlaces, rough_places
-from pinnkit.prepare.scaling import equation_weight, in_units
-from pinnkit.prepare.units import Units, users_own
+from pinnkit.prepare import posedness, walls
+from pinnkit.prepare.network import (
+    Spacing,
+    choose_network,
+    first_points,
+    inputs_of,
+    most_collocation_points,
+    new_weights,
+    spacing_for,
+    steepness_for,
+)
+from pinnkit.prepare.rough import RoughPlaces, equation_weight, rough_places
+from pinnkit.prepare.scales import STIFF, TimeScales, residual_unit, time_scales_of, units_of
+from pinnkit.prepare.units import Units, in_units, users_own
+from pinnkit.prepare.waves import Linearised, linearise
 from pinnkit.priors import maps_of, noise_of
 from pinnkit.settings import Settings, rng_for
 
@@ -76,13 +83,15 @@ def prepare(
 ) -> Setup:
     """A run that is under way brings its own units and network."""
     linear = linearise(problem, functions.checked_state(problem))
-    pace = pace_of(linear)
-    natural = estimates.units_of(linear, pace)
+    time_scales = time_scales_of(linear)
+    natural = units_of(linear, time_scales)
     functions.check_derivatives(problem, linear.state, natural.scale)
     rough = rough_places(linear, natural, followed=settings.scaled)
     doubts = _doubts(linear, rough, natural.scale)
 
-    radians = np.append(pace.wavenumbers, pace.frequency) * extents(problem) / 2  # middle to end
+    radians = (
+        np.append(time_scales.wavenumbers, time_scales.frequency) * extents(problem) / 2
+    )  # middle to end
     units = natural if settings.scaled else users_own(problem)
     network = choose_network(problem, settings, units, rough, radians)
     if saved:
@@ -93,7 +102,7 @@ def prepare(
     most_points = most_collocation_points(settings, spacing.collocation_points, corners)
     check_size(problem, settings, most_points, network.size)
 
-    scaled, sizes = _restated(linear, pace, natural, units, network, settings.scaled)
+    scaled, sizes = _restated(linear, time_scales, natural, units, network, settings.scaled)
     priors = maps_of(problem)
     scales = dict(zip(problem.fields, units.scale, strict=True))
     return Setup(
@@ -106,7 +115,8 @@ def prepare(
         spacing=spacing,
         most_points=most_points,
         oscillation=0.0 if problem.initial_rate is None else 2 * radians[-1],
-        stiff=(pace.reacting if problem.x else pace.fastest) > STIFF * pace.frequency,
+        stiff=(time_scales.reacting if problem.x else time_scales.fastest)
+        > STIFF * time_scales.frequency,
         sizes=sizes,
         priors=priors,
         noises=[noise_of(data, priors, scales[str(data.field)]) for data in scaled.readings],
@@ -141,7 +151,7 @@ def _doubts(linear: Linearised, rough: RoughPlaces, scale: Array) -> Doubts:
 
 def _restated(
     linear: Linearised,
-    pace: Pace,
+    time_scales: TimeScales,
     natural: Units,
     units: Units,
     network: Network,
@@ -150,24 +160,27 @@ def _restated(
     """The problem in `units`, and what is usual in it. Only if `scaled` are residuals scaled."""
     problem = linear.problem
     scale = units.scale if scaled else natural.scale
-    usual = {c.name: estimates.residual_unit(linear, c, pace, scale) for c in problem.conditions}
-    divisors = usual if scaled else {}
-    weight = (
-        partial(equation_weight, problem, inputs_of(network), pace.settling) if scaled else None
-    )
+    weight = partial(equation_weight, problem, inputs_of(network), time_scales.settling)
 
+    def factor(condition: Condition, divisor: float, values: Values) -> Array | float:
+        weighted = scaled and condition.place == "interior"
+        return (weight(condition, values) if weighted else 1) / divisor
+
+    factors: dict[str, Function] = {}
     residual_sizes = {}
     for condition in problem.conditions:
-        divisor = divisors.get(condition.name, 1)
+        usual = residual_unit(linear, condition, time_scales, scale)
+        divisor = usual if scaled else 1
         if condition.periodic or condition.place == "initial":
             # Such a residual is a difference in one field or derivative, and so takes its units.
             (derivative,) = derivatives_among(problem, condition.needs).values()
             divisor = usual_size(derivative, units.scale, units.length)
-        residual_sizes[condition.name] = usual[condition.name] / divisor
+        factors[condition.name] = partial(factor, condition, divisor)
+        residual_sizes[condition.name] = usual / divisor
     offset = (natural.offset - units.offset) / units.scale
-    reach = natural.scale * pace.fastest * extents(problem)[-1]
+    reach = natural.scale * time_scales.fastest * extents(problem)[-1]
     sizes = Sizes(residual_sizes, offset, scale / units.scale, reach / units.scale)
-    return in_units(problem, units, divisors, weight), sizes
+    return in_units(problem, units, factors), sizes
 
 
 def starting_point(setup: Setup) -> tuple[Region, hmc.Run]:

@@ -1,15 +1,29 @@
-"""Natural units, in which every tolerance can be one fixed number.
+"""Nondimensional units, in which every tolerance can be one fixed number, and a problem in them.
 
 Space runs from -1 to 1 and time from 0 to 1, each field moves by about 1, a residual of 1 would
-move it as much, and each unknown is a standard normal. estimates.py chooses them.
+move it as much, and each unknown is a standard normal. scales.py chooses them.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import dataclass, replace
 
 import autograd.numpy as anp
 import numpy as np
 
-from pdes import Array, Problem
+from pdes import (
+    Array,
+    Condition,
+    Derivative,
+    Function,
+    Problem,
+    coordinates_of,
+    corners_of,
+    names_in,
+)
+from pinnkit.check.data import Measurements
+from pinnkit.check.probes import usual_size
+from pinnkit.priors import maps_of
 
 EARLIEST = -0.5  # A time before the start has no meaning, but its logarithm must not fail.
 
@@ -57,3 +71,82 @@ def users_own(problem: Problem) -> Units:
     axes = len(problem.domain)
     fields = len(problem.fields)
     return Units(np.zeros(axes), np.ones(axes), np.zeros(fields), np.ones(fields))
+
+
+# ---- A problem, restated ----
+
+
+def in_units(problem: Problem, units: Units, factors: Mapping[str, Function]) -> Problem:
+    """The same problem in `units`. It is for the solver, which reads its domain and conditions.
+
+    Each new condition converts its values to the user's, calls the user's function, and scales the
+    result. `factors` has that scale by the condition's name, as a function of the values.
+    """
+    to_user = _converters(problem, units)
+
+    def restated(condition: Condition) -> Condition:
+        def residual(**values: Array) -> Array:
+            unscaled = condition({name: to_user[name](values) for name in condition.needs})
+            factor = factors[condition.name](values)
+            return unscaled if np.ndim(factor) == 0 and factor == 1 else unscaled * factor
+
+        # The factor and the clock need the coordinates, even if the user's function does not.
+        needs = dict.fromkeys([*problem.domain, *condition.needs])
+        return replace(condition, needs=tuple(needs), function=residual)
+
+    corners = units.to_natural(corners_of(problem))
+    new = copy(problem)
+    vars(new).update(
+        zip(problem.domain, map(tuple, corners.T), strict=True),
+        # Values that are equal on two sides are so in any units.
+        conditions=[c if c.periodic else restated(c) for c in problem.conditions],
+        measurements=[_readings(problem, units, data, corners) for data in problem.readings],
+        exact=None,
+    )
+    return new
+
+
+def _readings(problem: Problem, units: Units, data: Measurements, corners: Array) -> Measurements:
+    """A noise that is an unknown keeps its name, and stays in the user's units."""
+    field = data.field or problem.fields[0]
+    i = problem.fields.index(field)
+    points = np.clip(units.to_natural(data.points), *corners)
+    return Measurements(
+        **coordinates_of(problem, points),
+        u=(data.u - units.offset[i]) / units.scale[i],
+        noise=data.noise if isinstance(data.noise, str) else data.noise / units.scale[i],
+        field=field,
+    )
+
+
+def _converters(problem: Problem, units: Units) -> dict[str, Function]:
+    """For each name, a function from all the natural values to that one in the user's units."""
+    priors = maps_of(problem)
+
+    def converter(name: str) -> Function:
+        if name in priors:
+            return lambda values: priors[name](values[name])
+        if derivative := problem.derivative(name):
+            return _field(name, derivative, units)
+        axis = list(problem.domain).index(name)
+        origin, length = units.origin[axis], units.length[axis]
+        stretch = units.stretch if name == "t" else 0
+        return lambda values: origin + length * elapsed(values[name], stretch)
+
+    return {name: converter(name) for name in names_in(problem.conditions)}
+
+
+def _field(name: str, derivative: Derivative, units: Units) -> Function:
+    """The converter for a field or a derivative: shift + factor * its natural value.
+
+    autograd records every operation, so one that would change nothing is left out.
+    """
+    shift = 0 if any(derivative.orders) else units.offset[derivative.field]
+    factor = usual_size(derivative, units.scale, units.length)  # exact, by the chain rule
+    if units.stretch and derivative.orders[-1]:  # Only first-order equations get such a clock.
+        return lambda values: values[name] * (factor / clock_speed(values["t"], units.stretch))
+    if shift != 0:
+        return lambda values: values[name] * factor + shift
+    if factor != 1:
+        return lambda values: values[name] * factor
+    return lambda values: values[name]

@@ -9,7 +9,7 @@ from pdes import SIDES, Array, Problem, Values, conditions_at, derivatives_among
 from pinnkit.check.functions import slopes_of
 from pinnkit.check.probes import extents, locate, probe_count, rms, seen_from
 from pinnkit.prepare import waves
-from pinnkit.prepare.linearised import Linearised, LinearTerm, linear_terms
+from pinnkit.prepare.waves import Linearised, LinearTerm, linear_terms
 
 
 class Wall(NamedTuple):

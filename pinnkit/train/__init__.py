@@ -8,8 +8,6 @@ What is fitted
     model.py       the posterior and the loss, as the settings ask for them
 How
     optimisers.py  down to a mode
-    chain.py       one chain's iteration, and its final fit
-What steers the run
-    progress.py    where the front is, and when to stop
-    recovery.py    restarts, added points, withdrawn labels and new scales
+    chain.py       one chain's iteration, its restart, and its final fit
+    progress.py    where the front is, when to stop, and which labels to take back
 """

@@ -8,14 +8,14 @@ from numpy.random import Generator
 
 import bayes_pinn
 import hmc
-from bayes_pinn import Posterior, Region
+from bayes_pinn import Posterior, Region, Sigmas
 from pdes import Array
 from pinnkit.check.probes import rms
+from pinnkit.prepare.network import new_weights
 from pinnkit.prepare.setup import Setup
 from pinnkit.settings import Settings
-from pinnkit.train import recovery
 from pinnkit.train.model import Model
-from pinnkit.train.optimisers import ALL_THE_WAY, Adam, minimise
+from pinnkit.train.optimisers import ALL_THE_WAY, WITHIN_THE_SIGMAS, Adam, fit_in_stages, minimise
 from pinnkit.train.validation import VALIDATION_POINTS, validation_points, with_worst_points
 from pinnkit.train.weights import growth_table, weighted_residuals
 
@@ -36,8 +36,8 @@ def advance(
     adam = replace(adam)  # The caller's must stay as it is, in case this iteration is cut short.
     theta, cost = minimise(model, region, theta, steps, labels=settings.labels_count, adam=adam)
     may_restart = settings.withdraw and settings.gauss_newton  # Adam strays from any start.
-    if may_restart and recovery.strayed(model, region, theta):
-        theta, more = recovery.restart(model, region, theta, rng)
+    if may_restart and strayed(model, region, theta):
+        theta, more = restart(model, region, theta, rng)
         cost += more
     posterior = model.posterior(region, theta, labels=settings.labels_count)
     length = (settings.warmup, settings.draws, settings.leapfrog_steps)
@@ -81,6 +81,42 @@ def sample(
 def with_cost(run: hmc.Run, gradients: int) -> hmc.Run:
     """The same chain, charged with the gradients of some other work."""
     return replace(run, gradients=run.gradients + gradients)
+
+
+# ---- A network that has tangled itself at the front stays tangled, so try new weights ----
+
+STRAYED = 0.3  # A network that misses more than this share of the known values is restarted.
+RESTART_STAGES = (1000, 100, 10)  # how many times looser the equation is held, in turn
+
+
+def strayed(model: Model, region: Region, theta: Array) -> bool:
+    """Has this network left a large part of the known values, initial or labelled?"""
+    known, values = region.known()
+    tolerance = model.settings.label_tolerance * region.size
+    missed = np.any(abs(model.network(theta, known) - values) > tolerance, axis=1)
+    return bool(missed.sum() > STRAYED * missed.size)
+
+
+def restart(model: Model, region: Region, theta: Array, rng: Generator) -> tuple[Array, int]:
+    """New weights first imitate the known values, to half of the tolerance, as in the lesson.
+
+    If the equation then pulls them away too, the labels are at fault, and the old weights stay.
+    """
+    problem, network, settings = model.problem, model.network, model.settings
+    sigmas = Sigmas(label=settings.label_tolerance / 2 * region.size, prior=settings.sigma_prior)
+    imitation = bayes_pinn.imitation(problem, network, region, sigmas, model.derivatives())
+    weights = new_weights(network, settings, model.setup.steepness, rng)
+    weights, imitating = bayes_pinn.fit(imitation, weights, settings.first_steps)
+    new = np.append(weights, theta[weights.size :])
+    posterior = model.posterior(region, new, labels=settings.labels_count)
+    new, tightening = fit_in_stages(
+        posterior, new, RESTART_STAGES, settings.steps, WITHIN_THE_SIGMAS
+    )
+    new, minimising = minimise(
+        model, region, new, settings.first_steps, labels=settings.labels_count
+    )
+    cost = imitating + tightening + minimising
+    return theta if strayed(model, region, new) else new, cost
 
 
 # ---- The final fit: with no labels, until the misfit is the size of the sigmas ----

@@ -25,7 +25,7 @@ from bayes_pinn import (
     term_of,
 )
 from pdes import Array, Function, Problem, Values, conditions_at
-from pinnkit.prepare.points import with_points
+from pinnkit.prepare.network import with_points
 from pinnkit.prepare.setup import Setup
 from pinnkit.settings import Settings
 from pinnkit.train.readings import with_unknowns

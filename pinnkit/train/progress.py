@@ -1,4 +1,4 @@
-"""Where the *front*, the leading edge of the labels, is, and whether it is getting anywhere.
+"""The *front*, the leading edge of the labels: where it is, and what to do if it goes wrong.
 
 `shares` holds the labelled share of the domain after each iteration so far.
 """
@@ -6,11 +6,20 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.random import Generator
 
-from bayes_pinn import Region
-from bplpinn import LEAST_GAIN, PATIENCE, idle_for
+import hmc
+from bayes_pinn import Region, predictions
+from bplpinn import LEAST_GAIN, PATIENCE, idle_for, nearest
 from pinnkit.prepare.setup import Setup
 from pinnkit.settings import Settings
+from pinnkit.train.validation import (
+    VALIDATION_POINTS,
+    time_of_failure,
+    validation_points,
+    with_worst_points,
+)
+from pinnkit.train.weights import weighted_residuals
 
 POINTS_A_GAP = 100  # One point in so many may lack a label behind the front, and not hold it back.
 COLLAPSED = 0.9  # times the best share so far; a smaller dip is a few labels coming and going
@@ -69,3 +78,52 @@ def stalled(shares: list[float]) -> bool:
     if now > before + LEAST_GAIN:
         return idle_for(shares, PATIENCE_WHILE_RISING)
     return idle_for(shares, PATIENCE)
+
+
+# ---- Networks can agree and be wrong between the collocation points, so try validation ones ----
+
+ADD_ABOVE = 10  # sigmas. A residual this large is a hole in the fit, and not the draws' scatter.
+# The *stride* is the length in time that counts as distance 1, and so how far the front can step.
+STRIDE_AFTER_FAILURE = 0.5
+STRIDE_AFTER_SUCCESS = 1.4  # It takes two successes to undo one failure.
+SHORTEST_STRIDE = 1 / 8  # of the first; any shorter, and the iterations would run out
+
+
+def revise(setup: Setup, region: Region, chains: hmc.Run, rng: Generator) -> Region:
+    """Add points where the residual is large, and take back the labels that cannot be right."""
+    settings = setup.settings
+    if not settings.withdraw and not settings.added_points:
+        return region
+    points = validation_points(setup.problem, "interior", VALIDATION_POINTS, rng)
+    _, neighbour = nearest(points, region.points["interior"], region.lengths)
+    points = points[region.active["interior"][neighbour]]
+    residuals = weighted_residuals(setup, chains.draws[:, -1], "interior", points)
+    misfit = abs(residuals).max(axis=(0, 1)) / region.size
+    if settings.withdraw:
+        failed_at = time_of_failure(
+            points[:, -1], misfit, settings.drift_tolerance, VALIDATION_POINTS
+        )
+        region = _with_a_new_stride(setup, region, chains, failed_at)
+        region = _withdraw(setup, region, chains, failed_at)
+    excess = misfit / (ADD_ABOVE * settings.sigma_pde)
+    return with_worst_points(setup, region, points, excess, settings.added_points, rng)
+
+
+def _with_a_new_stride(setup: Setup, region: Region, chains: hmc.Run, failed_at: float) -> Region:
+    """It shortens if the equation has failed, or the draws have left the start."""
+    start = predictions(setup.network, chains.draws, region.points["initial"]).mean(axis=0)
+    left_the_start = np.nanmean(abs(start - region.initial_values)) > setup.settings.label_tolerance
+    failed = failed_at < np.inf or left_the_start
+    stride = region.lengths[-1] * (STRIDE_AFTER_FAILURE if failed else STRIDE_AFTER_SUCCESS)
+    *in_space, longest = setup.spacing.lengths
+    stride = np.clip(stride, SHORTEST_STRIDE * longest, longest)
+    return replace(region, lengths=np.append(in_space, stride))
+
+
+def _withdraw(setup: Setup, region: Region, chains: hmc.Run, failed_at: float) -> Region:
+    """A label goes if the equation failed before its time, or if the draws have left it."""
+    points = region.points["interior"]
+    mean = predictions(setup.network, chains.draws, points).mean(axis=0)
+    stale = np.any(abs(mean - region.labels) / region.size > setup.settings.label_tolerance, axis=1)
+    withdrawn = stale | (points[:, -1] > failed_at)
+    return replace(region, labels=np.where(withdrawn[:, None], np.nan, region.labels))

@@ -27,7 +27,7 @@ import numpy as np
 from autograd.extend import Box, defvjp, primitive
 
 from bayes_pinn import Network, differentiate
-from pdes import Array, Function, Problem, Values, derivatives_among
+from pdes import Array, Function, Problem, Values, coordinates_of, derivatives_among
 
 Orders = tuple[int, ...]  # of a derivative, along each axis
 
@@ -76,7 +76,7 @@ class Taylor:
 
         def values(weights: Array) -> Values:
             fields, offset = fields_and_offset(weights)
-            found = dict(zip(problem.domain, points.T, strict=True))
+            found = coordinates_of(problem, points)
             for name, (field, a) in wanted.items():
                 index = (orders.index(a), slice(offset, offset + len(points)), field)
                 found[name] = read(fields, index, factorials(a))

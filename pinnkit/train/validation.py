@@ -6,7 +6,7 @@ from numpy.random import Generator
 from bayes_pinn import Network, Region, latin_hypercube, term_of
 from pdes import OPPOSITE, Array, Condition, Problem, corners_of
 from pinnkit.check.probes import locate
-from pinnkit.prepare.points import with_points
+from pinnkit.prepare.network import with_points
 from pinnkit.prepare.setup import Setup
 from pinnkit.train.readings import with_unknowns
 from pinnkit.train.taylor import Taylor

@@ -6,8 +6,10 @@
   the reaction pulls, and in full in the others, such as the total mass.
 - An equation may multiply an error, as u_t = 5 u does by e^5 in a unit of time. So in the final
   fit a residual counts for more where that growth lies ahead of it.
+- Every residual is measured in the fields' scales. A field may outgrow its own, or stay far below
+  it, so each scale follows the solution.
 
-All three need natural units, and change nothing in a mild problem.
+All four need natural units, and change nothing in a mild problem.
 """
 
 from dataclasses import replace
@@ -16,12 +18,13 @@ import autograd.numpy as anp
 import numpy as np
 from scipy.spatial import KDTree
 
-from bayes_pinn import Network, Term, latin_hypercube
-from pdes import Array, Function, Problem, conditions_at, corners_of
+import hmc
+from bayes_pinn import Network, Region, Term, latin_hypercube, predictions
+from pdes import Array, Function, Problem, conditions_at, coordinates_of, corners_of
 from pinnkit.check.functions import slopes_of
 from pinnkit.check.probes import at_rest
-from pinnkit.prepare.linearised import slope_matrices
-from pinnkit.prepare.setup import Setup
+from pinnkit.prepare.setup import Setup, prepare
+from pinnkit.prepare.waves import slope_matrices
 from pinnkit.train.readings import with_unknowns
 from pinnkit.train.taylor import Taylor
 from pinnkit.train.validation import residuals_at, validation_points
@@ -57,7 +60,7 @@ def stiff_weights(setup: Setup, theta: Array, place: str, points: Array) -> Arra
     if place != "interior" or not setup.settings.scaled:
         return None
     problem, network = setup.problem, setup.network
-    values = dict(zip(problem.domain, points.T, strict=True))
+    values = coordinates_of(problem, points)
     values |= dict(zip(problem.fields, network(theta, points).T, strict=True))
     for name, z in zip(problem.unknowns, theta[network.size :], strict=True):
         values[name] = np.full(len(points), z)
@@ -145,3 +148,42 @@ def growth_table(problem: Problem, network: Network, theta: Array) -> Function:
     tightness = np.clip(amplification(problem, network, theta, table) / HARMLESS, 1, MOST_TIGHTNESS)
     tree = KDTree(table)
     return lambda points: tightness[tree.query(points)[1]]  # That of the table's nearest point.
+
+
+# ---- A field may outgrow its scale, so take that from the furthest that it has moved ----
+
+# A scale is left alone while the field's size is between these. One that is too small halts the
+# front, but one that is too large costs only accuracy, and the field may yet grow into it.
+TOO_LARGE = 2
+TOO_SMALL = 0.1
+VISIBLE = 3e-3  # three sds of a label. A field that moves less may not move at all.
+
+
+def sizes_seen(network: Network, region: Region, chains: hmc.Run) -> Array:
+    """Each field's size in today's units, or 1 if those will do."""
+    _, known = region.known()
+    trusted = np.nanmax(abs(known), axis=0, initial=0)
+    # The active points lie a stride ahead of the labels, so take only what every draw says there.
+    points = np.vstack([region.points[place][active] for place, active in region.active.items()])
+    u = predictions(network, chains.draws, points)
+    nearest_to_zero = np.maximum(u.min(axis=0), -u.max(axis=0))
+    at_least = np.maximum(trusted, nearest_to_zero.max(axis=0))
+    at_most = np.maximum(trusted, abs(u).max(axis=(0, 1)))
+
+    sizes = np.where(at_least > TOO_LARGE, at_least, 1)
+    return np.where((at_most < TOO_SMALL) & (trusted > VISIBLE), at_most, sizes)
+
+
+def rescaled(
+    setup: Setup, region: Region, chains: hmc.Run, sizes: Array
+) -> tuple[Setup, Region, hmc.Run]:
+    """The same run, in units in which those sizes are 1. No prediction changes."""
+    units = replace(setup.units, scale=setup.units.scale * sizes)
+    draws = chains.draws.copy()
+    for part in setup.network.layers(draws)[-1]:  # The last matrix and bias are views into `draws`.
+        part /= sizes
+    return (
+        prepare(setup.given, setup.settings, (units, setup.network)),
+        replace(region, labels=region.labels / sizes, initial_values=region.initial_values / sizes),
+        replace(chains, draws=draws),
+    )

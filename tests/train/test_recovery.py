@@ -8,7 +8,7 @@ import bayes_pinn
 import bplpinn
 import pdes
 from bayes_pinn import Network
-from pinnkit.train import recovery
+from pinnkit.train import chain, progress
 from pinnkit.train.chain import advance
 from pinnkit.train.optimisers import Adam
 
@@ -40,19 +40,19 @@ def test_a_tangled_network_is_restarted(method, withdraw):
     model, region, tangled = halfway(method=method, withdraw=withdraw, steps=3)
     with np.errstate(all="ignore"):
         run = advanced(model, region, tangled)
-    assert recovery.strayed(model, region, run.draws[0, -1]) != withdraw
+    assert chain.strayed(model, region, run.draws[0, -1]) != withdraw
 
 
 def test_a_restart_does_not_side_with_wrong_labels():
     model, region, tangled = halfway(shift=0.1)
-    theta, cost = recovery.restart(model, region, tangled, np.random.default_rng(0))
+    theta, cost = chain.restart(model, region, tangled, np.random.default_rng(0))
     assert np.array_equal(theta, tangled) and cost > 0
 
 
 def test_adam_spends_nothing_on_restarts():
     model, region, tangled = halfway(method="ensemble-pl", optimizer="adam", steps=3)
     run = advanced(model, region, tangled)
-    assert recovery.strayed(model, region, run.draws[0, -1]) and run.gradients == [3]
+    assert chain.strayed(model, region, run.draws[0, -1]) and run.gradients == [3]
 
 
 @pytest.mark.parametrize("label, failure, kept", [(0, 2, 1), (0, 0.6, 0.6), (0.02, 2, 0)])
@@ -68,7 +68,7 @@ def test_a_label_is_withdrawn_if_stale_or_after_the_equation_failed(label, failu
     setup = prepared(problem, scaled=False, added_points=5, drift_tolerance=1e-3)
     setup = replace(setup, network=Network((1, 1), lambda p: p))
     chains = bayes_pinn.unsampled(np.zeros((1, 2)))
-    revised = recovery.revise(setup, region, chains, rng)
+    revised = progress.revise(setup, region, chains, rng)
     added = revised.points["interior"][100:]
     assert revised.share == pytest.approx(kept, abs=0.011)
     assert len(added) == 5 * (failure < 1) and np.all(added > failure)

@@ -7,7 +7,7 @@ from conftest import beginning, half_labelled
 import bayes_pinn
 import pdes
 from bayes_pinn import Network
-from pinnkit.train import recovery
+from pinnkit.train import weights
 
 
 def test_new_scales_change_no_prediction_and_no_label():
@@ -17,7 +17,7 @@ def test_new_scales_change_no_prediction_and_no_label():
 
     model, region, theta = beginning(pdes.lorenz())
     before = (model.setup, half_labelled(region), bayes_pinn.unsampled(theta[None]))
-    after = recovery.rescaled(*before, np.array([1, 300, 0.02]))
+    after = weights.rescaled(*before, np.array([1, 300, 0.02]))
     assert after[0].units.scale / model.setup.units.scale == pytest.approx([1, 300, 0.02])
     assert in_users_units(*after) == pytest.approx(in_users_units(*before))
 
@@ -36,4 +36,4 @@ def test_a_size_is_taken_only_from_what_is_sure(levels, label, size):
     _, region, _ = beginning(pdes.Problem(lambda u_t: u_t - 1, 0, t=(0, 1)))
     region = replace(region.everywhere(), labels=np.full(region.labels.shape, label))
     flat = bayes_pinn.unsampled(np.array([[0.0, level] for level in levels]))
-    assert recovery.sizes_seen(Network((1, 1), lambda p: p), region, flat) == pytest.approx([size])
+    assert weights.sizes_seen(Network((1, 1), lambda p: p), region, flat) == pytest.approx([size])

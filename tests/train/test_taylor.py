@@ -8,7 +8,7 @@ from conftest import rod
 import bayes_pinn
 import pdes
 from bayes_pinn import Network, by_autograd
-from pinnkit.prepare.inputs import Corner, Inputs, Kink
+from pinnkit.prepare.rough import Corner, Inputs, Kink
 from pinnkit.train import taylor
 from pinnkit.train.taylor import Taylor
 

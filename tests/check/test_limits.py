@@ -5,7 +5,7 @@ import pytest
 from conftest import beginning, prepared, rod
 
 import bayes_pinn
-from pinnkit.train import recovery
+from pinnkit.train import progress
 
 
 def test_the_points_at_corners_count_towards_the_limit():
@@ -20,5 +20,5 @@ def test_no_more_points_are_added_than_were_counted():
     setup = replace(model.setup, most_points=len(region.labels) + 3)
     chains, rng = bayes_pinn.unsampled(theta[None]), np.random.default_rng(0)
     for _ in range(2):
-        region = recovery.revise(setup, region.everywhere(), chains, rng)
+        region = progress.revise(setup, region.everywhere(), chains, rng)
         assert len(region.labels) == setup.most_points

@@ -4,10 +4,7 @@ import autograd.numpy as np
 import pytest
 from scipy import special, stats
 
-from pinnkit.infer import swarm
-from pinnkit.infer.emulator import emulator
-from pinnkit.infer.refits import Refit
-from pinnkit.infer.rounds import Target, error_of, sample_in_rounds
+from pinnkit.infer.emulator import Refit, Target, emulator, error_of, follow, sample_in_rounds
 
 NOISE = 0.05
 
@@ -42,7 +39,7 @@ def test_a_curved_ridge_is_followed_to_its_ends():
     mean = weights @ grid
     sd = np.sqrt(weights @ (grid - mean) ** 2)
 
-    draws = sample_in_rounds(target, 1000, 10, np.random.default_rng(0)).draws
+    draws, *_ = sample_in_rounds(target, 1000, 10, np.random.default_rng(0))
     assert np.all(abs(draws.mean(axis=0) - mean) < 0.25 * sd)
     assert draws.std(axis=0) == pytest.approx(sd, rel=0.15)
 
@@ -70,12 +67,12 @@ def test_the_emulator_meets_its_refits_follows_a_plane_and_ignores_a_noise():
     assert plane(elsewhere) == pytest.approx(1 + 2 * elsewhere[:, :1] - elsewhere[:, 1:2])
 
 
-def test_a_swarm_follows_a_normal_as_it_narrows_and_shifts():
+def test_particles_follow_a_normal_as_it_narrows_and_shifts():
     rng = np.random.default_rng(0)
     path = [
         lambda z, k=k: -np.sum(((z - k) / (1 - 0.8 * k)) ** 2, axis=1) / 2
         for k in np.linspace(0, 1, 10)
     ]
-    z = swarm.follow(path, rng.normal(size=(1000, 2)), 5, rng)
+    z = follow(path, rng.normal(size=(1000, 2)), 5, rng)
     assert z.mean(axis=0) == pytest.approx(1, abs=0.03)
     assert z.std(axis=0) == pytest.approx(0.2, rel=0.1)
