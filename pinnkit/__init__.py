@@ -1,28 +1,31 @@
-"""What `bplpinn.solve` puts around the loop. It is optional reading, and only `plots` is public.
+"""The optional kit: what `bplpinn.solve` puts around the lesson's loop. Only `plots` is public.
 
-A run passes through five stages. Each folder's __init__.py lists its files.
+The kit imports the four top files. They reach for it only when called, to check a user's input and
+to serve the names that live here. Start with solve.py, and then solver.py.
 
-    prepare/  once: check the problem, and choose its units, network and points
+    solve.py     `bplpinn.solve`: begin or resume a run, turn the loop, and judge the result
+    solver.py    the hooks that it hands to `bplpinn.grow`
+    settings.py  every setting, and its defaults
+    solution.py  the result
+
+A run passes through these folders in order. Each one's __init__.py lists its files.
+
+    check/    a user's input
+    prepare/  once: units, rough places, the network and its points
     train/    each iteration: fit, sample, add points, recover
     infer/    the posterior of any unknown coefficients
     judge/    the band and the verdict
     files/    run.npz: writing, checking and migrating it
 
-Before them:
-    base/        what the four top files lean on, such as checks on arguments
-    settings.py  every setting
-    presets.py   their defaults
-After them:
-    solution.py  the result
-    run/         the steps of `solve`, which take a run through the stages
-    scores.py    the error, given the true solution
-    plots.py     pictures
-    flags.py     the command line's flags
-    plain.py     what --plain does
-    cli.py       the command line
+And besides:
 
-Imports run one way: base/, the top files but bplpinn.py, settings, presets, the stages in order,
-the rest as listed, and bplpinn.py. Each may import only what comes before it.
+    priors.py   each unknown as a function of a standard normal
+    pool.py     tasks shared among worker processes
+    nuts.py     the No-U-Turn sampler
+    systems.py  six more built-in systems
+    scores.py   the error, given the true solution
+    plots.py    pictures
+    cli.py      the command line
 """
 
 __all__: list[str] = []

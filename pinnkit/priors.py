@@ -4,6 +4,7 @@ Phi(z) is the share of a standard normal below z, and ppf gives the prior's valu
 In z every prior is one more square in the energy, and no value can leave its prior's support.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,9 @@ def unknown_noises(problem: Problem) -> set[str]:
 
 def _value_at(prior: Any, z: Any) -> Array:
     """Phi(z) would round to 1, so the upper half counts from above."""
+    if not is_a_distribution(prior):
+        mean, sd = map(float, prior)
+        return mean + sd * z
     is_newer = hasattr(prior, "icdf")  # SciPy's newer distributions have other names for these two.
     from_below, from_above = (prior.icdf, prior.iccdf) if is_newer else (prior.ppf, prior.isf)
     with np.errstate(all="ignore"):
@@ -57,8 +61,7 @@ def _positive(name: str, prior: Any) -> Any:
 def from_normal(prior: Any) -> Function:
     """The map, which autograd can differentiate. SciPy's ppf is too slow to call at each step."""
     if not is_a_distribution(prior):
-        mean, sd = map(float, prior)
-        return lambda z: mean + sd * z
+        return partial(_value_at, prior)
     from scipy.interpolate import PchipInterpolator  # slow to import
 
     z = np.linspace(-REACH, REACH, NODES)
@@ -70,23 +73,16 @@ def from_normal(prior: Any) -> Function:
 
 def typical_values(problem: Problem, z: float = 0.0) -> dict[str, float]:
     """Each unknown at its prior's median, or z standard deviations from there."""
-    values = {}
-    for name, prior in problem.unknowns.items():
-        if is_a_distribution(prior):
-            values[name] = float(_value_at(prior, z))
-        else:
-            mean, sd = prior
-            values[name] = float(mean + z * sd)
-    return values
+    return {name: float(_value_at(prior, z)) for name, prior in problem.unknowns.items()}
 
 
 def noise_of(data: Measurements, maps: dict[str, Function], scale: float) -> Function:
-    """The noise of each reading, in natural units, as a function of all the unknowns' z."""
+    """The noise of each reading, in nondimensional units, as a function of all the unknowns' z."""
     if not isinstance(data.noise, str):
         return lambda z: data.noise
     i = list(maps).index(data.noise)
-    to_natural = np.ones(data.u.size) / scale
-    return lambda z: maps[data.noise](z[..., i, None]) * to_natural
+    to_nondimensional = np.ones(data.u.size) / scale
+    return lambda z: maps[data.noise](z[..., i, None]) * to_nondimensional
 
 
 @primitive

@@ -1,7 +1,7 @@
 """Every setting, and its defaults. Each is a keyword of `solve`, and a flag.
 
-Distances are shares of the domain's sides. In the fast preset, sigmas and tolerances are in natural
-units (see prepare/units.py); in the paper's, they are in the user's.
+Distances are shares of the domain's sides. In the fast preset, sigmas and tolerances are
+nondimensional (see prepare/units.py); in the paper's, they are in the user's.
 """
 
 from dataclasses import dataclass, field, fields

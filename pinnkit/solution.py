@@ -40,7 +40,9 @@ class Solution:
     seconds: float
     draws: dict[str, Array]  # of each unknown, shaped (chain, draw)
     # The rest is the solver's own state, and no part of the public interface.
-    shared_error: Array  # what the draws' spread misses, as (SHARED_TIMES, field); natural units
+    shared_error: (
+        Array  # what the draws' spread misses, as (SHARED_TIMES, field); nondimensional units
+    )
     emulator_error: float | None
     readings: list[tuple[str, Array]]  # for each set, its field and rows of (coordinates, value)
     fingerprint: list[float]
@@ -66,7 +68,7 @@ class Solution:
         points, shape = points_at(list(self.domain), x=x, y=y, t=t)
         column = column_of(field, self.fields)
         self._warn_if_outside(points)
-        points = self.units.to_natural(points)
+        points = self.units.to_nondimensional(points)
         mean, spread = np.empty((2, len(points)))
         for start in range(0, len(points), BATCH):
             batch = slice(start, start + BATCH)

@@ -209,7 +209,7 @@ def last_chain(
     model, region, mode, cost = chain.final_fit(model, region, theta, rng)
 
     from_misfit = None
-    if settings.bayesian and settings.scaled:  # Its formula needs natural units.
+    if settings.bayesian and settings.scaled:  # Its formula needs nondimensional units.
         from_misfit = error_from_misfit(setup, mode, rng)
 
     inference = None

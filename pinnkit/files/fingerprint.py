@@ -95,7 +95,7 @@ def fingerprint_1(problem: Problem) -> list[float]:
 
 
 def _scale_1(problem: Problem, state: Values) -> float:
-    """Half the range of the start, or as far as any other condition would push a flat one."""
+    """Half the range of the start, or as far as any other condition would force a flat one."""
     start = state["u"]
     offset = (start.max() + start.min()) / 2
     flat = {**state, **dict.fromkeys(derivatives_among(problem, state), 0 * start)}

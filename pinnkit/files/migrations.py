@@ -57,7 +57,7 @@ def from_1(record: Record, arrays: Arrays) -> None:
 
 
 def _units_of_1(record: Record) -> Units:
-    """A scaled run gets today's natural units, with x from -1 to 1 and t from 0 to 1.
+    """A scaled run gets today's nondimensional units, with x from -1 to 1 and t from 0 to 1.
 
     An unscaled one was saved with a radius and a scale of 1, and so keeps the user's units.
     """
@@ -78,7 +78,7 @@ def _region_of_1(arrays: Arrays, units: Units) -> None:
     arrays["active.initial"] = np.full(len(initial), True)
     for place, points in dict(interior=interior, initial=initial, left=left, right=right).items():
         pairs = points.reshape(len(points), 2)  # A single column must fail, and not broadcast.
-        arrays[f"points.{place}"] = units.to_natural(pairs)
+        arrays[f"points.{place}"] = units.to_nondimensional(pairs)
     for name in ("region.labels", "region.initial_values"):
         arrays[name] = (arrays[name][:, None] - units.offset) / units.scale
 

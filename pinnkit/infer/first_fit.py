@@ -132,11 +132,11 @@ def log_posterior(setup: Setup, theta: Array) -> float:
 
 def holds_between_points(setup: Setup, theta: Array, rng: Generator) -> bool:
     """A network can meet the readings with the wrong unknowns, by cheating between its points."""
-    fresh = validation_points(setup.problem, "interior", VALIDATION_POINTS, rng)
-    (residuals,) = weighted_residuals(setup, theta[None], "interior", fresh)
+    points = validation_points(setup.problem, "interior", VALIDATION_POINTS, rng)
+    (residuals,) = weighted_residuals(setup, theta[None], "interior", points)
     misfit = abs(residuals).max(axis=0)
     failed_at = time_of_failure(
-        fresh[:, -1], misfit, setup.settings.drift_tolerance, VALIDATION_POINTS
+        points[:, -1], misfit, setup.settings.drift_tolerance, VALIDATION_POINTS
     )
     return failed_at > _last_reading(setup.problem)
 

@@ -26,7 +26,7 @@ RADIANS_BY_TANH = 6
 def choose_network(
     problem: Problem, settings: Settings, units: Units, rough: RoughPlaces, radians: Array
 ) -> Network:
-    corners = units.to_natural(corners_of(problem))
+    corners = units.to_nondimensional(corners_of(problem))
     centre = tuple(corners.mean(axis=0))
     radius = tuple(np.ptp(corners, axis=0) / 2)
     inputs = Inputs(centre, radius, units.stretch)
@@ -87,8 +87,8 @@ def spacing_for(
 ) -> Spacing:
     """If u oscillates fast, the front takes shorter strides, and there are more points.
 
-    With too few, a network could meet them all and do as it pleased in between. On a
-    stretched clock the strides are shorter too, so that no field outgrows its scale far in one.
+    With too few, a network could meet them all and do as it pleased in between. In
+    logarithmic time the strides are shorter too, so that no field outgrows its scale far in one.
     """
     shortening = 1.0
     if follows_waves(settings):

@@ -7,7 +7,7 @@ a rough input can be rough in the same way. A break fares as very short waves do
 - If they travel at fixed speeds, they carry a *kink* along. A coefficient's jump leaves one still.
 - If they do neither, a jump gets a warning.
 
-Corners and kinks are in natural units.
+Corners and kinks are in nondimensional units.
 """
 
 from dataclasses import dataclass, field
@@ -25,7 +25,7 @@ from pinnkit.prepare.waves import Linearised, linear_terms, linearise
 
 # ---- What the network is given ----
 
-WIDTH = 2  # In natural units, space runs from -1 to 1.
+WIDTH = 2  # In nondimensional units, space runs from -1 to 1.
 ROUND_TRIP = 2 * WIDTH  # A wave that has been reflected twice is back where it began.
 JUST_AFTER = 1e-14  # This is added to the time, so that a corner's inputs are finite at the start.
 YOUNG = 0.05  # of the window; for about this long, the equation counts for less near a corner
@@ -151,7 +151,7 @@ def rough_places(linear: Linearised, units: Units, followed: bool) -> RoughPlace
 
 def _add_start(found: RoughPlaces, start: Break, linear: Linearised, units: Units) -> None:
     problem = linear.problem
-    position = _natural_position(start, units)
+    position = _nondimensional_position(start, units)
     if diffusivity := _diffusivity(linear, units, start):
         if start.cause != MOVING_WALL:  # Diffusion smooths so mild a break with no help.
             found.corners.append(Corner(start.axis, position, diffusivity))
@@ -175,17 +175,17 @@ def _warning(problem: Problem, jump: Break, reason: str) -> str:
 
 def _add_coefficient(found: RoughPlaces, jump: Break, linear: Linearised, units: Units) -> None:
     """A coefficient that jumps makes the equation's highest derivative jump with it."""
-    position = _natural_position(jump, units)
+    position = _nondimensional_position(jump, units)
     order = linear.order_along(jump.axis)
     in_time = list(linear.problem.domain)[jump.axis] == "t"
-    if not (in_time and units.stretch):  # A kink's position is not on the stretched clock.
+    if not (in_time and units.stretch):  # A kink's position is not in logarithmic time.
         found.kinks.append(Kink(jump.axis, position, speed=0.0, order=order))
     # In first-order form, u_t + q_x = 0 with q + k u_x = 0, a smooth start makes the flux q jump.
     if not in_time and order == 1 and (diffusivity := _diffusivity(linear, units, jump)):
         found.corners.append(Corner(jump.axis, position, diffusivity))
 
 
-def _natural_position(place: Break, units: Units) -> float:
+def _nondimensional_position(place: Break, units: Units) -> float:
     position = (place.position - units.origin[place.axis]) / units.length[place.axis]
     return round(float(position), DECIMALS)
 
@@ -210,7 +210,7 @@ def _roughest_on_each_path(kinks: list[Kink]) -> list[Kink]:
 
 # ---- Very short waves ----
 
-WAVENUMBER = 1e5  # in natural units: so large that only the highest derivatives count
+WAVENUMBER = 1e5  # in nondimensional units: so large that only the highest derivatives count
 NEARBY = 0.02  # The probes are drawn in to this share of their distance from the break.
 QUICKER_SIDE = 0.9  # the quantile of the probes that is taken, where the diffusivity varies
 SQUARE_LAW = (3.5, 4.5)  # Under diffusion, a wave half as long decays 4 times as fast.
@@ -256,7 +256,7 @@ def _any_state(linear: Linearised, units: Units) -> Values:
 
 
 def _rates(problem: Problem, state: Values, units: Units, axis: int, wavenumber: float) -> Array:
-    """The growth rates of a wave about a state. Both it and they are in natural units."""
+    """The growth rates of a wave about a state. Both it and they are in nondimensional units."""
     wavenumbers = waves.along_one_axis(problem, axis, wavenumber / units.length[axis])
     rates = waves.growth_rates(problem, linear_terms(problem, state), wavenumbers)
     return rates * units.length[-1]

@@ -40,7 +40,7 @@ def time_scales_of(linear: Linearised) -> TimeScales:
     rates = growth_rates(linear.problem, linear.terms, wavenumbers)  # shaped (probe, root)
     frequency = _frequency(linear, rates)
     settling = reacting = 0.0
-    if linear.order_along(TIME) < 2:  # A stretched clock is worked out only for first order.
+    if linear.order_along(TIME) < 2:  # Logarithmic time is worked out only for first order.
         settling = _settling(linear.problem, rates, wavenumbers, frequency)
         reacting = _reacting(linear, frequency)
     fastest = max(largest(rates), frequency, reacting)
@@ -158,7 +158,7 @@ def _reacting(linear: Linearised, frequency: float) -> float:
 # ---- Sizes ----
 
 OTHERS_MOVE = 0.5  # of their scale, which is about their mean over the time that they take
-REACTION_TIMES = 4  # On a stretched clock, the first stride ends after about so many.
+REACTION_TIMES = 4  # In logarithmic time, the first stride ends after about so many.
 
 
 def units_of(linear: Linearised, time_scales: TimeScales) -> Units:

@@ -34,7 +34,7 @@ from pinnkit.settings import Settings, rng_for
 
 @dataclass(frozen=True)
 class Sizes:
-    """What is usual, in the units that the run works in. In natural units these are near 0 or 1."""
+    """What is usual, in the units that the run works in. If scaled, these are near 0 or 1."""
 
     residual: Mapping[str, float]  # by the condition's name
     offset: Array  # for each field
@@ -83,26 +83,24 @@ def prepare(
 ) -> Setup:
     """A run that is under way brings its own units and network."""
     linear = linearise(problem, functions.checked_state(problem))
-    time_scales = time_scales_of(linear)
-    natural = units_of(linear, time_scales)
-    functions.check_derivatives(problem, linear.state, natural.scale)
-    rough = rough_places(linear, natural, followed=settings.scaled)
-    doubts = _doubts(linear, rough, natural.scale)
+    rates = time_scales_of(linear)
+    guess = units_of(linear, rates)
+    functions.check_derivatives(problem, linear.state, guess.scale)
+    rough = rough_places(linear, guess, followed=settings.scaled)
+    doubts = _doubts(linear, rough, guess.scale)
 
-    radians = (
-        np.append(time_scales.wavenumbers, time_scales.frequency) * extents(problem) / 2
-    )  # middle to end
-    units = natural if settings.scaled else users_own(problem)
+    radians = np.append(rates.wavenumbers, rates.frequency) * extents(problem) / 2  # middle to end
+    units = guess if settings.scaled else users_own(problem)
     network = choose_network(problem, settings, units, rough, radians)
     if saved:
         units, network = saved
-    lengths = np.ptp(units.to_natural(corners_of(problem)), axis=0)
+    lengths = np.ptp(units.to_nondimensional(corners_of(problem)), axis=0)
     spacing = spacing_for(settings, lengths, radians[-1], units.stretch)
     corners = len(inputs_of(network).corners)
     most_points = most_collocation_points(settings, spacing.collocation_points, corners)
     check_size(problem, settings, most_points, network.size)
 
-    scaled, sizes = _restated(linear, time_scales, natural, units, network, settings.scaled)
+    scaled, sizes = _restated(linear, rates, guess, units, network, settings.scaled)
     priors = maps_of(problem)
     scales = dict(zip(problem.fields, units.scale, strict=True))
     return Setup(
@@ -115,8 +113,7 @@ def prepare(
         spacing=spacing,
         most_points=most_points,
         oscillation=0.0 if problem.initial_rate is None else 2 * radians[-1],
-        stiff=(time_scales.reacting if problem.x else time_scales.fastest)
-        > STIFF * time_scales.frequency,
+        stiff=(rates.reacting if problem.x else rates.fastest) > STIFF * rates.frequency,
         sizes=sizes,
         priors=priors,
         noises=[noise_of(data, priors, scales[str(data.field)]) for data in scaled.readings],
@@ -151,16 +148,16 @@ def _doubts(linear: Linearised, rough: RoughPlaces, scale: Array) -> Doubts:
 
 def _restated(
     linear: Linearised,
-    time_scales: TimeScales,
-    natural: Units,
+    rates: TimeScales,
+    guess: Units,
     units: Units,
     network: Network,
     scaled: bool,
 ) -> tuple[Problem, Sizes]:
     """The problem in `units`, and what is usual in it. Only if `scaled` are residuals scaled."""
     problem = linear.problem
-    scale = units.scale if scaled else natural.scale
-    weight = partial(equation_weight, problem, inputs_of(network), time_scales.settling)
+    scale = units.scale if scaled else guess.scale
+    weight = partial(equation_weight, problem, inputs_of(network), rates.settling)
 
     def factor(condition: Condition, divisor: float, values: Values) -> Array | float:
         weighted = scaled and condition.place == "interior"
@@ -169,7 +166,7 @@ def _restated(
     factors: dict[str, Function] = {}
     residual_sizes = {}
     for condition in problem.conditions:
-        usual = residual_unit(linear, condition, time_scales, scale)
+        usual = residual_unit(linear, condition, rates, scale)
         divisor = usual if scaled else 1
         if condition.periodic or condition.place == "initial":
             # Such a residual is a difference in one field or derivative, and so takes its units.
@@ -177,8 +174,8 @@ def _restated(
             divisor = usual_size(derivative, units.scale, units.length)
         factors[condition.name] = partial(factor, condition, divisor)
         residual_sizes[condition.name] = usual / divisor
-    offset = (natural.offset - units.offset) / units.scale
-    reach = natural.scale * time_scales.fastest * extents(problem)[-1]
+    offset = (guess.offset - units.offset) / units.scale
+    reach = guess.scale * rates.fastest * extents(problem)[-1]
     sizes = Sizes(residual_sizes, offset, scale / units.scale, reach / units.scale)
     return in_units(problem, units, factors), sizes
 

@@ -30,7 +30,7 @@ EARLIEST = -0.5  # A time before the start has no meaning, but its logarithm mus
 
 @dataclass(frozen=True)
 class Units:
-    """A coordinate is origin + length * the natural one, and a field offset + scale * its own."""
+    """The user's coordinate is origin + length * ours, and their field offset + scale * ours."""
 
     origin: Array
     length: Array
@@ -42,7 +42,7 @@ class Units:
         time = elapsed(points[:, -1], self.stretch)
         return self.origin + self.length * np.column_stack([points[:, :-1], time])
 
-    def to_natural(self, points: Array) -> Array:
+    def to_nondimensional(self, points: Array) -> Array:
         points = (points - self.origin) / self.length
         if self.stretch:  # This undoes `elapsed`.
             grown = np.maximum(points[:, -1] * np.expm1(self.stretch), EARLIEST)
@@ -51,10 +51,10 @@ class Units:
 
 
 def elapsed(time: Array, stretch: float) -> Array:
-    """The share of the window that has gone by at a natural time.
+    """The share of the window that has gone by at a nondimensional time.
 
-    A *stretched* clock starts slowly. A quick change at the start of a long window then gets its
-    share of the points and of the loop's iterations.
+    With a `stretch`, time is *logarithmic*, and so starts slowly. A quick change at the start of a
+    long window then gets its share of the points and of the loop's iterations.
     """
     if not stretch:
         return time
@@ -62,7 +62,7 @@ def elapsed(time: Array, stretch: float) -> Array:
 
 
 def clock_speed(time: Array, stretch: float) -> Array:
-    """The derivative of `elapsed`, on a stretched clock."""
+    """The derivative of `elapsed`, in logarithmic time."""
     return stretch * np.exp(stretch * time) / np.expm1(stretch)
 
 
@@ -94,7 +94,7 @@ def in_units(problem: Problem, units: Units, factors: Mapping[str, Function]) ->
         needs = dict.fromkeys([*problem.domain, *condition.needs])
         return replace(condition, needs=tuple(needs), function=residual)
 
-    corners = units.to_natural(corners_of(problem))
+    corners = units.to_nondimensional(corners_of(problem))
     new = copy(problem)
     vars(new).update(
         zip(problem.domain, map(tuple, corners.T), strict=True),
@@ -110,7 +110,7 @@ def _readings(problem: Problem, units: Units, data: Measurements, corners: Array
     """A noise that is an unknown keeps its name, and stays in the user's units."""
     field = data.field or problem.fields[0]
     i = problem.fields.index(field)
-    points = np.clip(units.to_natural(data.points), *corners)
+    points = np.clip(units.to_nondimensional(data.points), *corners)
     return Measurements(
         **coordinates_of(problem, points),
         u=(data.u - units.offset[i]) / units.scale[i],
@@ -120,7 +120,7 @@ def _readings(problem: Problem, units: Units, data: Measurements, corners: Array
 
 
 def _converters(problem: Problem, units: Units) -> dict[str, Function]:
-    """For each name, a function from all the natural values to that one in the user's units."""
+    """For each name, a function from all the nondimensional values to that one as the user's."""
     priors = maps_of(problem)
 
     def converter(name: str) -> Function:
@@ -137,7 +137,7 @@ def _converters(problem: Problem, units: Units) -> dict[str, Function]:
 
 
 def _field(name: str, derivative: Derivative, units: Units) -> Function:
-    """The converter for a field or a derivative: shift + factor * its natural value.
+    """The converter for a field or a derivative: shift + factor * its nondimensional value.
 
     autograd records every operation, so one that would change nothing is left out.
     """

@@ -144,7 +144,7 @@ def final_fit(
 
     The *misfit* is the rms of the residuals over their sigmas. While it is large, add points. If it
     is far below 1, the band would be far wider than the error, so tighten the sigmas. Only a whole
-    domain, in natural units and with Gauss-Newton, gets more than one round.
+    domain, in nondimensional units and with Gauss-Newton, gets more than one round.
     """
     setup, settings = model.setup, model.settings
     closely = partial(minimise, steps=settings.last_steps, labels=False, enough=ALL_THE_WAY)

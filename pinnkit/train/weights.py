@@ -9,7 +9,7 @@
 - Every residual is measured in the fields' scales. A field may outgrow its own, or stay far below
   it, so each scale follows the solution.
 
-All four need natural units, and change nothing in a mild problem.
+All four need nondimensional units, and change nothing in a mild problem.
 """
 
 from dataclasses import replace

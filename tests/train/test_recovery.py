@@ -16,7 +16,7 @@ FLAT = rod(t=(0, 0.5))  # short enough that its clock is not stretched
 
 
 def truth(at):
-    return 2 * FLAT.exact((at[:, :1] + 1) / 2, at[:, 1:] / 2) - 1  # in natural units, nearly
+    return 2 * FLAT.exact((at[:, :1] + 1) / 2, at[:, 1:] / 2) - 1  # in nondimensional units, nearly
 
 
 def halfway(shift=0.0, **changes):
