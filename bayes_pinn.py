@@ -459,8 +459,8 @@ def fit(
     """Lower the energy, towards a mode. Returns the weights, and the steps that it took.
 
     It stops if the last `patience` steps have hardly helped, or once the mean of r² is below
-    `enough`. By default that is short of the mode: the residuals are then within their sigmas, and
-    a closer fit would be lost in the scatter of the draws.
+    `enough`. By default that is short of the mode: the residuals are then within their sigmas, as
+    those of a draw are.
     """
     energies = [-posterior.log_density(weights)]
     damping = FIRST_DAMPING * energies[0]

@@ -118,6 +118,7 @@ def activate(region: Region, radius: float, boundary_radius: float) -> Region:
     return replace(region, active=active)
 
 
+CLOSE = 0.02  # the mean r² that ends a fit: far below 1, since an equation may multiply its errors
 # With the curvature as its mass, a chain's best step is always near this one, so a short warm-up
 # will do. It aims high, since a chain that ends on too long a step is stuck.
 SHORT_WARMUP: dict[str, Any] = {"step_size": 0.25, "warmup": 4, "target": 0.85}
@@ -135,7 +136,7 @@ def fit_and_sample(
     posterior = bayes_pinn.posterior_of(problem, network, region)
     runs = []
     for weights in chains.draws[:, -1]:
-        fitted, _ = bayes_pinn.fit(posterior, weights)
+        fitted, _ = bayes_pinn.fit(posterior, weights, enough=CLOSE)
         runs.append(bayes_pinn.sample(posterior, fitted, rng, **SHORT_WARMUP))
     return hmc.Run.of(runs)
 
