@@ -80,7 +80,7 @@ def first_step(problem: Problem, rng: Generator) -> Step:
 
 
 PLATEAU = 20  # steps with hardly any gain. A network sits on one before it finds a fine wave.
-IMITATION_STEPS = 150
+IMITATION_STEPS = 150  # at most; ten waves take about a hundred
 
 
 def new_chains(
@@ -196,9 +196,7 @@ def label(
     return replace(region, labels=labels), counts
 
 
-MOST_REFUSED = (
-    0.9  # of the candidates. A sound iteration refuses a few, and a stuck one nearly all.
-)
+MOST_REFUSED = 0.9  # of the candidates; a sound iteration refuses a few, and a stuck one nearly all
 
 
 def restart_if_stuck(step: Step, rng: Generator) -> Step:
@@ -259,7 +257,7 @@ def grow(
     It ends when it is `done`, or with a warning if the region has not grown in `patience` tries.
 
     Distances are shares of the domain's sides, and the tolerances expect u and u_t to be near 1.
-    The radii are longer than the paper's, and the variance smaller, so agreement sets the pace.
+    The radii are longer than the paper's, and the variance smaller, since our fits are closer.
 
     The last five arguments are where `solve` hands in what makes it fast and safe. Its `mend`
     rescales the fields. Its `revise` adds points, and takes back labels that prove wrong.

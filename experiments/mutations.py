@@ -16,8 +16,8 @@ FAULTS = [  # a file, the right text, the wrong text, and the tests that should 
     ("bplpinn.py", "if chains.stuck:", "if False:", "test_bplpinn.py"),
     ("pinnkit/train/model.py", "-factor * rows[i]", "factor * rows[i]", "train/test_speed.py"),
     ("pinnkit/train/taylor.py", "b[axis] / max(a[axis], 1)", "b[axis]", "train/test_taylor.py"),
-    ("pinnkit/pool.py", "if self.jobs != 1:", "if True:", "train/test_workers.py"),
-    ("pinnkit/pool.py", 'backend="loky", ', "", "train/test_workers.py"),
+    ("pinnkit/pool.py", "if self.jobs != 1:", "if True:", "test_workers.py"),
+    ("pinnkit/pool.py", 'backend="loky", ', "", "test_workers.py"),
 ]  # fmt: skip
 
 
@@ -28,7 +28,7 @@ def is_caught(file: str, right: str, wrong: str, tests: str) -> bool:
         text = (copy / file).read_text(encoding="utf-8")
         assert text.count(right) == 1, f"{file} no longer holds {right!r} exactly once"
         (copy / file).write_text(text.replace(right, wrong), encoding="utf-8")
-        pytest = [sys.executable, "-m", "pytest", "-x", f"tests/{tests}"]
+        pytest = [sys.executable, "-m", "pytest", "-x", "-n0", f"tests/{tests}"]
         return subprocess.run(pytest, cwd=copy, capture_output=True).returncode == 1
 
 

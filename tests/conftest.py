@@ -1,8 +1,10 @@
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 import autograd.numpy as np
 import pytest
+from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 import bplpinn
@@ -17,7 +19,7 @@ SMALL = dict(
     layers=2, width=8, collocation_points=150, initial_points=24, boundary_points=24,
     added_points=10, active_radius=0.4, boundary_radius=0.45, label_radius=0.3,
     sigma_initial=3e-4, sigma_boundary=5e-4, sigma_pde=3e-3,
-    last_draws=20, last_leapfrog_steps=6, jobs=1,
+    leapfrog_steps=2, last_draws=20, last_leapfrog_steps=3, jobs=1,
 )  # fmt: skip
 
 
@@ -34,8 +36,10 @@ def rod(**changes):
     return pdes.Problem(**parts | changes)
 
 
-def solve(problem, **changes):
-    return bplpinn.solve(problem, **SMALL | changes)
+def solve(problem, starts=2, **changes):
+    """Readings that leave only one valley need no more `starts` than chains."""
+    with patch("pinnkit.infer.first_fit.STARTS", starts):
+        return bplpinn.solve(problem, **SMALL | changes)
 
 
 def prepared(problem, **changes):
@@ -66,10 +70,19 @@ T = np.random.default_rng(1).uniform(0, 3, 15).repeat(2)  # unsorted, with repea
 NOISE = np.random.default_rng(0).normal(0, 0.03, 30)
 
 
+FEW_TIMES = dict(last_draws=300, last_leapfrog_steps=6, collocation_points=60, width=6)
+
+
 def decay(residual, unknowns, noise=0.03, initial=1, u=None, **settings):
     data = pdes.Measurements(t=T, u=np.exp(-T) + NOISE if u is None else u, noise=noise)
     problem = pdes.Problem(residual, initial, t=(0, 3), unknowns=unknowns, measurements=data)
-    return solve(problem, **{"last_draws": 300, "collocation_points": 60, "width": 6} | settings)
+    return solve(problem, **FEW_TIMES | settings)
+
+
+@pytest.fixture
+def blank_picture(monkeypatch):
+    """For tests of the command line that do not look at it."""
+    monkeypatch.setattr("pinnkit.plots.overview", lambda *_: Figure(figsize=(1, 1)))
 
 
 FIXTURES = Path(__file__).parent / "fixtures"

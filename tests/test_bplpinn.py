@@ -85,11 +85,14 @@ def test_grow_solves_reaction_and_its_variance_test_refuses_points():
     steps = list(bplpinn.grow(problem, seed=0))
     (mean, sd), truth = steps[-1].predict(x, t), problem.exact(x, t)
     assert np.linalg.norm(mean - truth) < 5e-3 * np.linalg.norm(truth) and sd.shape == (1000,)
-    assert steps[-1].region.covered and sum(step.counts["disagreed"] for step in steps) > 0
+    assert steps[-1].region.covered
+    first = steps[0]  # Past the points that it made active, its draws soon part.
+    too_far = first.region.everywhere()
+    _, counts = bplpinn.label(first.network, too_far, first.chains, 0.3, 5e-3, 2e-6, np.median)
+    assert counts["disagreed"] > 0
 
 
-def test_grow_runs_nothing_from_pinnkit_but_its_base_and_one_check(monkeypatch):
-    monkeypatch.setattr(bplpinn, "checked_state", lambda problem: None)
+def test_grow_runs_nothing_from_the_kit_but_its_checks():
     files = set()
     sys.setprofile(lambda frame, *_: files.add(frame.f_code.co_filename))
     try:
@@ -98,8 +101,9 @@ def test_grow_runs_nothing_from_pinnkit_but_its_base_and_one_check(monkeypatch):
     finally:
         sys.setprofile(None)
     assert mean == pytest.approx(np.cos(0.1), abs=1e-3)
-    folders = {Path(name).parent.name for name in files if "pinnkit" in Path(name).parts}
-    assert hmc.__file__ in files and folders == {"base"}
+    of_the_kit = [Path(name) for name in files if "pinnkit" in Path(name).parts]
+    others = {path.name for path in of_the_kit if path.parent.name != "check"}
+    assert hmc.__file__ in files and others <= {"priors.py"}  # which the checks call
 
 
 @pytest.mark.parametrize(
@@ -126,4 +130,45 @@ def test_a_function_that_changes_its_argument_does_not_move_the_points():
     posterior = bayes_pinn.posterior_of(problem, step.network, step.region.everywhere())
     posterior.log_density(step.chains.draws[0, 0])
     assert min(term.points.min() for term in posterior.terms) == 0
-    assert step.region.initial_values[:, 0] == pytest.approx(np.linspace(-10, -9, 64))
+    assert step.region.initial_values[:, 0] == pytest.approx(
+        np.linspace(-10, -9, bplpinn.INITIAL_POINTS)
+    )
+
+
+def stuck_at(counts):
+    """u = 1 + t is known up to t = 0.5, and both chains have lost it."""
+    problem = pdes.Problem(lambda u_t: u_t - 1, 1, t=(0, 1))
+    region = bayes_pinn.scatter(problem, np.random.default_rng(0), 50)
+    t = region.points["interior"]
+    region = replace(region, labels=np.where(t < 0.5, 1 + t, np.nan))
+    network = bayes_pinn.network_for(problem, 1, 3)
+    chains = bayes_pinn.unsampled(np.zeros((2, network.size)))
+    names = ["candidates", "unreliable", "disagreed"]
+    return bplpinn.Step(problem, network, region, chains, 3, dict(zip(names, counts, strict=False)))
+
+
+@pytest.mark.parametrize("counts", [(20, 0, 20), (20, 19, 0), (0, 0, 0)])
+def test_chains_whose_candidates_were_refused_begin_again_from_the_known_values(counts):
+    step = bplpinn.restart_if_stuck(stuck_at(counts), np.random.default_rng(0))
+    assert step.predict(t=[0, 0.4])[0] == pytest.approx([1, 1.4], abs=0.02)
+    assert not np.allclose(*step.chains.draws)
+
+
+@pytest.mark.parametrize("counts", [(20, 5, 5), ()])
+def test_chains_that_earned_labels_or_were_handed_in_go_on(counts):
+    step = stuck_at(counts)
+    assert bplpinn.restart_if_stuck(step, np.random.default_rng(0)) is step
+
+
+def test_grow_stops_and_says_why_once_the_region_has_stopped_growing():
+    start = replace(stuck_at(()), iteration=0)
+    with pytest.warns(UserWarning, match=r"stopped growing.*50% labelled.* 8 unreliable"):
+        steps = list(bplpinn.grow(start.problem, start=start, draw=lambda *_: start.chains))
+    assert len(steps) == 1 + bplpinn.PATIENCE
+
+
+def test_grow_goes_on_past_a_covered_region_if_it_is_not_done():
+    start = stuck_at(())
+    start = replace(start, region=replace(start.region, labels=np.ones((50, 1))), iteration=0)
+    idle = dict(draw=lambda *_: start.chains, mend=lambda step, _: step, done=lambda _: False)
+    assert len(list(bplpinn.grow(start.problem, iterations=9, start=start, **idle))) == 9

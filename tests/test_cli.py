@@ -19,6 +19,7 @@ from pinnkit.files import archive
 
 FLAGS = ["--system", "reaction", "--rho", "2"]
 FLAGS += [f"--{name.replace('_', '-')}={value}" for name, value in SMALL.items()]
+BRIEF = [*FLAGS, "--iterations=1", "--no-last-run", "--first-steps=1", "--no-withdraw", "--quiet"]
 
 
 @pytest.fixture(autouse=True)
@@ -38,9 +39,10 @@ def test_a_run_writes_its_three_files_and_prints_json_alone(capsys):
     assert imread("here/solution.png").std() > 0.1 and bplpinn.load("here/run.npz").converged
 
 
+@pytest.mark.usefixtures("blank_picture")
 def test_an_unconverged_run_exits_3_and_a_second_run_gets_its_own_folder(capsys):
     for more in ([], [], ["--resume"]):
-        assert bplpinn.main([*FLAGS, "--iterations", "1", "--quiet", *more]) == 3
+        assert bplpinn.main([*BRIEF, *more]) == 3
     printed = capsys.readouterr()
     assert "NOT converged" in printed.out and printed.err == ""
     assert sorted(os.listdir("runs")) == ["reaction-1", "reaction-2"]
@@ -70,6 +72,7 @@ def test_a_bad_flag_ends_with_one_line(flags, cause, capsys):
     assert os.listdir() == ["file"]
 
 
+@pytest.mark.usefixtures("blank_picture")
 def test_folders_with_gaps_and_runs_that_start_together(tmp_path):
     for name in ("reaction-3", "reaction-10", "reaction-diffusion-99", "reaction-x"):
         Path("runs", name).mkdir(parents=True)
@@ -82,12 +85,12 @@ def test_folders_with_gaps_and_runs_that_start_together(tmp_path):
     with ThreadPoolExecutor(8) as pool:
         made = set(pool.map(make, ["reaction"] * 8))
     assert made == {Path(f"runs/reaction-{n}") for n in range(11, 19)}
-    quick = [*FLAGS, "--iterations=1", "--no-last-run", "--quiet"]
     for name, seed in (("reaction-3", 1), ("reaction-10", 2)):
-        bplpinn.main([*quick, f"--out=runs/{name}", f"--seed={seed}"])
-    assert bplpinn.main([*quick, "--resume", "--seed=2"]) == 3
+        bplpinn.main([*BRIEF, f"--out=runs/{name}", f"--seed={seed}"])
+    assert bplpinn.main([*BRIEF, "--resume", "--seed=2"]) == 3
 
 
+@pytest.mark.usefixtures("blank_picture")
 def test_a_tilde_means_home(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path / "home"))
     assert bplpinn.main([*FLAGS, "--out=~/here", "--max-seconds=0.001", "--quiet"]) == 3
@@ -125,12 +128,21 @@ def wait_for(condition):
         time.sleep(0.02)
 
 
+LONGER = [*FLAGS, "--last-draws=40", "--quiet"]  # so that there is time to stop it
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unbroken")
+    assert bplpinn.main([*LONGER, f"--out={folder}"]) == 0
+    return bplpinn.load(folder)
+
+
 @pytest.mark.skipif(os.name != "posix", reason="uses process groups")
 @pytest.mark.parametrize("how", ["ctrl-c", "kill"])
-def test_a_stopped_run_leaves_no_workers_and_resumes_to_the_same_result(how):
-    flags = [*FLAGS, "--last-draws=40", "--quiet"]
+def test_a_stopped_run_leaves_no_workers_and_resumes_to_the_same_result(how, unbroken):
     process = subprocess.Popen(
-        [sys.executable, bplpinn.__file__, *flags, "--jobs=2", "--out=broken"],
+        [sys.executable, bplpinn.__file__, *LONGER, "--jobs=2", "--out=broken"],
         start_new_session=True,
         # A test runner started in the background passes on "ignore Ctrl-C".
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
@@ -144,15 +156,14 @@ def test_a_stopped_run_leaves_no_workers_and_resumes_to_the_same_result(how):
     assert process.wait() == (-9 if how == "kill" else 130)
     wait_for(lambda: not members(process.pid))
     assert not bplpinn.load("broken/run.npz").finished
-    assert bplpinn.main([*flags, "--out=broken", "--resume"]) == 0
-    assert bplpinn.main([*flags, "--out=whole"]) == 0
-    broken, whole = (bplpinn.load(f"{name}/run.npz").chains.draws for name in ("broken", "whole"))
-    assert np.array_equal(broken, whole)
+    assert bplpinn.main([*LONGER, "--out=broken", "--resume"]) == 0
+    assert np.array_equal(bplpinn.load("broken").chains.draws, unbroken.chains.draws)
 
 
-QUICK = [*FLAGS, "--out=here", "--iterations=1", "--no-last-run", "--first-steps=1", "--quiet"]
+QUICK = [*BRIEF, "--out=here"]
 
 
+@pytest.mark.usefixtures("blank_picture")
 def test_after_an_interrupted_overwrite_the_advice_works_and_no_stale_report_stays(
     capsys, monkeypatch
 ):
@@ -170,6 +181,7 @@ def test_after_an_interrupted_overwrite_the_advice_works_and_no_stale_report_sta
     assert os.listdir("here") == ["run.npz"] and bplpinn.main([*QUICK, "--resume"]) == 3
 
 
+@pytest.mark.usefixtures("blank_picture")
 def test_json_holds_null_for_a_number_that_is_not_finite(capsys, monkeypatch):
     monkeypatch.setattr(cli, "relative_l2", lambda *_: np.inf)
     bplpinn.main([*QUICK, "--json"])

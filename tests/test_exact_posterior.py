@@ -12,6 +12,7 @@ from conftest import rod
 
 import bayes_pinn
 import hmc
+from pinnkit.train.taylor import Taylor
 
 NOISE = 0.02
 MIDDLE = np.array([[0.5, 0.5]])
@@ -29,10 +30,10 @@ def test_best_fits_agree_too_closely_and_hmc_finds_the_true_spread():
     network = bayes_pinn.network_for(problem, layers=2)
     region = bayes_pinn.scatter(problem, rng, interior=200, boundary=30).everywhere()
     sigmas = bayes_pinn.Sigmas(boundary=0.002, pde=0.01, prior=2)
-    physics = bayes_pinn.posterior_of(problem, network, region, sigmas)
+    physics = bayes_pinn.posterior_of(problem, network, region, sigmas, Taylor())
     start = bayes_pinn.term_of(
         problem, network, "initial", [np.column_stack([x, 0 * x])],
-        [bayes_pinn.equals("u", readings, NOISE)], bayes_pinn.by_autograd,
+        [bayes_pinn.equals("u", readings, NOISE)], Taylor(),
     )  # fmt: skip
     others = [term for term in physics.terms if term.place != "initial"]
     posterior = replace(physics, terms=[start, *others])

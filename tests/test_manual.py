@@ -10,6 +10,7 @@ import pdes
 
 
 def test_the_examples_in_the_manual_run(monkeypatch):
+    monkeypatch.setattr("pinnkit.infer.first_fit.STARTS", 2)
     real, names = bplpinn.solve, {}
     monkeypatch.setattr(
         bplpinn,

@@ -29,6 +29,7 @@ def test_it_prints_a_line_an_iteration_and_draws_the_picture(capsys):
     assert imread("runs/reaction-1/solution.png").std() > 0.1
 
 
+@pytest.mark.usefixtures("blank_picture")
 def test_it_is_grow_with_the_given_seed_and_json_stands_alone(capsys):
     assert bplpinn.main([*BRIEF, "--seed=3", "--out=here", "--json"]) == 3
     printed = capsys.readouterr()
@@ -45,7 +46,10 @@ def test_it_is_grow_with_the_given_seed_and_json_stands_alone(capsys):
 
 
 @pytest.mark.parametrize("system", ["oscillator", "heat-2d"])
-def test_other_shapes_of_domain_get_their_picture(system):
+def test_other_shapes_of_domain_get_their_picture(system, monkeypatch):
+    monkeypatch.setattr(bplpinn, "COLLOCATION_POINTS", 100)
+    monkeypatch.setattr(bplpinn, "INITIAL_POINTS", 25)
+    monkeypatch.setattr(bplpinn, "CLOSE", np.inf)
     assert bplpinn.main([f"--system={system}", "--plain", "--iterations=1", "--out=here"]) == 3
     assert imread("here/solution.png").std() > 0.1
 
@@ -71,6 +75,7 @@ def test_what_it_cannot_serve_is_refused_in_one_line(flags, cause, capsys):
     assert os.listdir() == []
 
 
+@pytest.mark.usefixtures("blank_picture")
 def test_neither_kind_of_run_replaces_the_other_unasked(capsys):
     Path("here").mkdir()
     Path("here/run.npz").write_text("earlier")

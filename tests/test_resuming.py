@@ -14,7 +14,7 @@ def test_an_unfinished_run_in_format_1_is_resumed_if_the_problem_is_the_same(tmp
     shutil.copy(FIXTURES / "format-1-unfinished.npz", tmp_path / "run.npz")
     with pytest.raises(ValueError, match="another problem"):
         solve(rod(residual=lambda u_t, u_xx: u_t - 0.1001 * u_xx), out=tmp_path, resume=True)
-    run = solve(rod(), out=tmp_path, resume=True)
+    run = bplpinn.solve(rod(), out=tmp_path, resume=True, jobs=1)
     assert run.converged and accuracy(run, rod().exact)[0] < 2e-3
     assert "candidates" not in run.history[0] and "candidates" in run.history[1]
 

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from conftest import accuracy, rod, solve
 
+import bplpinn
+from experiments.kinetics import KINETICS
 from pinnkit.settings import METHODS
 from pinnkit.train.model import Model
 
@@ -57,3 +59,10 @@ def test_a_seed_fixes_the_result_whatever_the_jobs_and_the_truth(solved):
     again = solve(rod(exact=unseen), jobs=2)
     assert np.array_equal(again.chains.draws, solved.chains.draws)
     assert not np.array_equal(solve(rod(), seed=1).chains.draws, solved.chains.draws)
+
+
+def test_solve_calls_grow_once_even_if_the_units_change(monkeypatch):
+    calls, real = [], bplpinn.grow
+    monkeypatch.setattr(bplpinn, "grow", lambda *a, **k: calls.append(a) or real(*a, **k))
+    solution = solve(KINETICS["exponential"], iterations=2, last_run=False)
+    assert len(calls) == 1 and len(solution.history) == 2 and solution.units.scale > 10

@@ -7,6 +7,7 @@ from scipy import stats
 import hmc
 import pdes
 from pinnkit import plots
+from pinnkit.infer.first_fit import STARTS
 
 
 def assert_matches(draws, grid, log_density):
@@ -52,7 +53,9 @@ def test_a_speed_far_from_its_prior_mean_is_found():
         lambda u_t, u_x, c: u_t + c * u_x, np.sin, (0, 2 * np.pi), (0, 1), periodic="u",
         unknowns={"c": (0, 5)}, measurements=pdes.Measurements(x, t, u, 0.05),
     )  # fmt: skip
-    solution = solve(wave, width=10, last_draws=200, boundary_points=50)
+    solution = solve(
+        wave, STARTS, width=10, last_draws=200, last_leapfrog_steps=6, boundary_points=50
+    )
     squares = np.sum((np.sin(x - grid[:, None] * t) - u) ** 2, axis=1)
     assert_matches(solution.draws["c"], grid, -squares / 0.005 - grid**2 / 50)
     assert plots.fit(solution, Figure().add_subplot()).has_data()

@@ -6,6 +6,7 @@ from conftest import decay, rod, solve
 from scipy import stats
 
 import pdes
+from pinnkit.infer.first_fit import STARTS
 from pinnkit.judge.unknowns import poor_emulator, separate_modes, unmixed_chains, weak_spots
 
 
@@ -28,14 +29,17 @@ from pinnkit.judge.unknowns import poor_emulator, separate_modes, unmixed_chains
         (lambda u_t, k: u_t + k, {"k": (1, 1), "s": stats.halfnorm()}, "s", "smooth pattern"),
     ],
 )
-def test_each_way_for_data_to_fall_short_gets_its_own_warning(residual, unknowns, noise, message):
+def test_each_way_for_data_to_fall_short_gets_its_own_warning(
+    residual, unknowns, noise, message, monkeypatch
+):
+    monkeypatch.setattr("pinnkit.infer.emulator.MOVES", 5)  # No ridge here is long and curved.
     solution = decay(residual, unknowns, noise, iterations=2)
     warnings = [text for text in solution.warnings if "trusted" not in text]
     assert len(warnings) == 1 and message in warnings[0]
 
 
 def test_modes_that_no_chain_explored_are_reported_too():
-    solution = decay(lambda u, u_t, c: u_t + (c**2 - 2) ** 2 * u, {"c": (0, 1.5)})
+    solution = decay(lambda u, u_t, c: u_t + (c**2 - 2) ** 2 * u, {"c": (0, 1.5)}, starts=STARTS)
     (message,) = [text for text in solution.warnings if "different modes for c" in text]
     found = {round(float(c), 1) for c in re.findall(r"c = (-?\d+\.?\d*)", message)}
     assert len(found) > solution.settings.chains and found <= {-1.7, -1, 1, 1.7}

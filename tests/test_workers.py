@@ -9,10 +9,11 @@ import pytest
 from autograd.core import primitive_vjps
 from autograd.extend import defvjp
 from autograd.numpy import tanh
-from conftest import rod, solve
+from conftest import SMALL, rod, solve
 from joblib import Parallel, delayed
 from joblib.parallel import parallel_config
 
+import bplpinn
 from pinnkit.pool import Pool
 
 
@@ -69,5 +70,7 @@ def test_any_back_end_gives_the_same_run_even_with_a_bare_autograd_function(conf
 
 def test_runs_in_several_threads_do_not_disturb_each_other():
     short = dict(iterations=1, last_run=False, first_steps=3, withdraw=False, derivatives="nested")
-    runs = Parallel(2, backend="threading")(delayed(solve)(rod(), **short) for _ in range(2))
+    runs = Parallel(2, backend="threading")(
+        delayed(bplpinn.solve)(rod(), **SMALL | short) for _ in range(2)
+    )
     assert np.array_equal(runs[0].chains.draws, runs[1].chains.draws)
