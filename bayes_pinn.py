@@ -312,12 +312,13 @@ class Term:
         its own copy of the weights, and the gradient in that copy is that point's alone.
         """
         copies = np.broadcast_to(weights, (len(self.points), weights.size))
+        # A "vjp", a vector-Jacobian product, is the gradient of a weighted sum of the residuals.
         gradient_of_weighted_sum, _ = make_vjp(self.residuals)(copies)
         for i, counted in enumerate(self.counted):
             only_this_row = np.zeros(self.sigma.shape)
             only_this_row[i] = 1 / self.sigma[i]
             gradients = gradient_of_weighted_sum(only_this_row)  # shaped (point, weight)
-            yield from compress(gradients, counted)
+            yield from compress(gradients, counted)  # only those that count
 
 
 @dataclass(frozen=True)
@@ -401,20 +402,6 @@ def equals(field: str, targets: Array, sigma: Any) -> tuple[Condition, Array]:
     return condition, np.where(np.isnan(targets), np.inf, sigma)
 
 
-def imitation(
-    problem: Problem,
-    network: Network,
-    region: Region,
-    sigmas: Sigmas = Sigmas(),
-    derivatives: Function = by_autograd,
-) -> Posterior:
-    """A posterior that has only the known values, all held like labels, and no equation."""
-    points, values = region.known()
-    demands = [equals(u, values[:, i], sigmas.label) for i, u in enumerate(problem.fields)]
-    term = term_of(problem, network, "labels", [points], demands, derivatives)
-    return Posterior([term], sigmas.prior)
-
-
 def term_of(
     problem: Problem,
     network: Network,
@@ -441,6 +428,23 @@ def term_of(
         return [condition(here) - condition(opposite) for condition in conditions]
 
     return Term(place, sides[0], residuals, sigma)
+
+
+def imitation(
+    problem: Problem,
+    network: Network,
+    region: Region,
+    sigmas: Sigmas = Sigmas(),
+    derivatives: Function = by_autograd,
+) -> Posterior:
+    """A posterior that has only the known values, all held like labels, and no equation.
+
+    bplpinn.py fits new weights to it, so that they start out near the solution so far.
+    """
+    points, values = region.known()
+    demands = [equals(u, values[:, i], sigmas.label) for i, u in enumerate(problem.fields)]
+    term = term_of(problem, network, "labels", [points], demands, derivatives)
+    return Posterior([term], sigmas.prior)
 
 
 # ---- Finding a mode ----

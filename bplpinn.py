@@ -200,12 +200,13 @@ MOST_REFUSED = 0.9  # of the candidates; a sound iteration refuses a few, and a 
 
 
 def restart_if_stuck(step: Step, rng: Generator) -> Step:
-    """If the tests refused nearly every candidate, begin again from new weights.
+    """If the tests passed hardly any candidate, or there was none, begin again from new weights.
 
-    A network may fall flat at the front, along a seam that no collocation point lies on. It then
-    meets every residual, so no fit will mend it. But the labels keep all that was learnt so far.
+    Just past the last labels, a network may drop to a flat u, so steeply that the drop fits between
+    the points. It then meets every residual, and no fit will mend it. But nothing is lost with it,
+    since the labels keep all that was learnt so far.
     """
-    if not step.counts:  # No test has been tried yet.
+    if not step.counts or step.region.covered:  # No test has been tried, or none is needed.
         return step
     refused = step.counts["unreliable"] + step.counts["disagreed"]
     if refused < MOST_REFUSED * step.counts["candidates"]:
@@ -260,7 +261,7 @@ def grow(
     The radii are longer than the paper's, and the variance smaller, since our fits are closer.
 
     The last five arguments are where `solve` hands in what makes it fast and safe. Its `mend`
-    rescales the fields. Its `revise` adds points, and takes back labels that prove wrong.
+    goes on in new units. Its `revise` adds points, and takes back labels that prove wrong.
     """
     step = start or first_step(problem, np.random.default_rng(seed))
     step = replace(step, problem=problem)
@@ -354,6 +355,11 @@ def __getattr__(name: str) -> Any:
     if name not in IN_THE_KIT:
         raise AttributeError(f"module 'bplpinn' has no attribute {name!r}")
     return from_kit(IN_THE_KIT[name], name)
+
+
+def __dir__() -> list[str]:
+    """With this, `help` and tab completion show those names too."""
+    return sorted({*globals(), *__all__})
 
 
 if __name__ == "__main__":

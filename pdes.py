@@ -10,7 +10,8 @@ conducts heat, and is held cold at both ends, is
 Initial and boundary conditions are residuals too. So a problem is a list of conditions, each of
 which holds in some place. Numbers such as "equation (1)" are the paper's; the README cites it.
 
-After this file, read bayes_pinn.py.
+On a first reading, go from `Problem` to the paper's four systems, and come back for what lies
+between. The file ends with the door to the optional kit. After this file, read bayes_pinn.py.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -23,7 +24,7 @@ from inspect import signature
 from numbers import Real
 from typing import Any, NamedTuple
 
-import autograd.numpy as np
+import autograd.numpy as np  # NumPy's functions, in a form that autograd can differentiate
 from numpy.typing import NDArray
 
 __all__ = ["Problem", "convection", "diffusion", "reaction", "reaction_diffusion"]
@@ -95,7 +96,7 @@ class Problem:
     def __post_init__(self) -> None:
         for names in ("fields", "periodic"):  # A single name stands for a list of one.
             object.__setattr__(self, names, tuple(listed(getattr(self, names) or ())))
-        if HAS_KIT:
+        if HAS_KIT:  # It names any fault in what the user has written.
             from_kit("check.problem", "check_problem")(self)
 
     @property
@@ -206,6 +207,7 @@ def start_of(problem: Problem, name: str, target: str, given: Any) -> Condition:
         named = {argument: values[argument] for argument in by_name}
         return values[target] - function(*[values[axis] for axis in in_order], **named)
 
+    # The target comes last, where `value_set_by` looks for it.
     return Condition(name, "initial", (*in_order, *by_name, target), residual)
 
 
@@ -495,3 +497,8 @@ def __getattr__(name: str) -> Any:
     if name not in IN_THE_KIT:
         raise AttributeError(f"module 'pdes' has no attribute {name!r}")
     return from_kit(IN_THE_KIT[name], name)
+
+
+def __dir__() -> list[str]:
+    """With this, `help` and tab completion show those names too."""
+    return sorted({*globals(), *__all__})

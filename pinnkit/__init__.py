@@ -8,7 +8,7 @@ to serve the names that live here. Start with solve.py, and then solver.py.
     settings.py  every setting, and its defaults
     solution.py  the result
 
-A run passes through these folders in order. Each one's __init__.py lists its files.
+Each of these folders builds on those before it. Its __init__.py lists its files.
 
     check/    a user's input
     prepare/  once: units, rough places, the network and its points

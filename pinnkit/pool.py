@@ -42,7 +42,7 @@ class WorkerMismatch(Exception):
 
 @dataclass
 class Pool:
-    """Whatever joblib's back end, these are no threads, since autograd cannot share a trace."""
+    """Always processes, whatever joblib's back end, since threads would share autograd's trace."""
 
     jobs: int
 

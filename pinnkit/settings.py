@@ -137,6 +137,8 @@ def checked(name: str, value: Any) -> Any:
         raise ValueError(f"{name} must be one of {', '.join(rules['choices'])}, not {value!r}")
     if kind is bool and not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False, not {value!r}")
+    if kind is not bool and isinstance(value, bool):
+        value = str(value)  # Python counts True as 1, but whoever passes it here has made a slip.
     if kind is int:
         check_count(name, value, rules["least"])
     if kind is float:

@@ -40,9 +40,7 @@ class Solution:
     seconds: float
     draws: dict[str, Array]  # of each unknown, shaped (chain, draw)
     # The rest is the solver's own state, and no part of the public interface.
-    shared_error: (
-        Array  # what the draws' spread misses, as (SHARED_TIMES, field); nondimensional units
-    )
+    shared_error: Array  # what the draws' spread misses, as (SHARED_TIMES, field); nondimensional
     emulator_error: float | None
     readings: list[tuple[str, Array]]  # for each set, its field and rows of (coordinates, value)
     fingerprint: list[float]

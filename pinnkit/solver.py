@@ -24,10 +24,11 @@ from pinnkit.judge.band import error_from_misfit, shared_error
 from pinnkit.judge.verdict import Ending, judge
 from pinnkit.pool import Pool
 from pinnkit.solution import UNFINISHED, Solution
-from pinnkit.train import chain, progress, weights
+from pinnkit.train import chain, progress
 from pinnkit.train.model import Model
 from pinnkit.train.optimisers import Adam
 from pinnkit.train.validation import validation_points
+from pinnkit.train.weights import rescaled, sizes_seen
 
 CHECKSUM_POINTS = 500  # These meet a change to a small part of the domain, and are nearly free.
 LEAST_LAST_WARMUP = 10  # Dual averaging needs about this many draws to settle.
@@ -46,7 +47,11 @@ class Solver:
         self.first_fits: tuple[Array, int] | None = None  # the good ones' z, and the cost of all
 
     def steps(self) -> Iterator[Step]:
-        """The lesson's loop, from where this run stands."""
+        """The lesson's loop, from where this run stands.
+
+        Call `record` with each step. The hooks go on from what that keeps, which may be in new
+        units, and so they ignore the loop's own step and problem.
+        """
         settings = self.settings
         return bplpinn.grow(
             self.model.problem,
@@ -98,7 +103,7 @@ class Solver:
         adams = solution.adams or [Adam.fresh(theta.size) for theta in thetas]
         work = partial(chain.advance, steps=steps)
         results = self.each(work, region, thetas, rng, chains.step_size, adams)
-        if settings.keep_adam:
+        if settings.keep_adam:  # Nothing can now cut the iteration short before `record`.
             self.solution = replace(solution, adams=[adam for _, adam in results])
         return hmc.Run.of([run for run, _ in results])
 
@@ -131,9 +136,9 @@ class Solver:
             row["modes"] = modes.tolist()
             row["gradients"] += cost
         if self.settings.scaled:
-            sizes = weights.sizes_seen(step.network, region, chains)
+            sizes = sizes_seen(step.network, region, chains)
             if np.any(sizes != 1):
-                setup, region, chains = weights.rescaled(setup, region, chains, sizes)
+                setup, region, chains = rescaled(setup, region, chains, sizes)
                 self.model = replace(self.model, setup=setup)
         self.checkpoint(
             row["gradients"],

@@ -73,4 +73,4 @@ def test_every_released_name_is_declared_where_it_was_and_can_be_found(name):
     module = import_module(name)
     assert sorted(module.__all__) == RELEASED[name].split()
     assert all(callable(getattr(module, public)) for public in module.__all__)
-    assert not hasattr(module, "no_such_name")
+    assert set(module.__all__) <= set(dir(module)) and not hasattr(module, "no_such_name")

@@ -14,21 +14,16 @@ if TYPE_CHECKING:  # It imports this file.
 
 
 def check_count(name: str, value: Any, least: int = 1) -> None:
-    if not _is_a(Integral, value) or value < least:
+    if not isinstance(value, Integral) or value < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
 
 
 def check_number(name: str, value: Any, may_be_zero: bool = False, below: float = np.inf) -> None:
-    if _is_a(Real, value) and (0 < value < below or (may_be_zero and value == 0)):
+    if isinstance(value, Real) and (0 < value < below or (may_be_zero and value == 0)):
         return
     wanted = "0 or a positive number" if may_be_zero else "a positive number"
     limit = f" below {below}" if below < np.inf else ", and finite"
     raise ValueError(f"{name} must be {wanted}{limit}, not {value!r}")
-
-
-def _is_a(kind: type, value: Any) -> bool:
-    """Python counts True as the number 1, but a user who passes it has made a slip."""
-    return isinstance(value, kind) and not isinstance(value, bool)
 
 
 # ---- hmc.sample ----
@@ -43,11 +38,10 @@ def check_tuning(
         raise ValueError(f"sampler must be 'hmc' or 'nuts', not {sampler!r}")
     for name, count in counts.items():
         check_count(name, count, least=0 if name == "warmup" else 1)
-    # A NumPy array of one number will do.
-    check_number("target", np.asarray(target).item(), below=1)
-    check_number("jitter", np.asarray(jitter).item(), may_be_zero=True, below=1)
+    check_number("target", float(target), below=1)
+    check_number("jitter", float(jitter), may_be_zero=True, below=1)
     if step_size is not None:
-        check_number("step_size", np.asarray(step_size).item())
+        check_number("step_size", float(step_size))
 
 
 def check_start(
@@ -88,9 +82,7 @@ MOST_POINTS = 200_000
 MOST_WEIGHTS = 100_000
 MOST_WEIGHTS_FOR_A_MATRIX = 8000  # A matrix of weights by weights then takes 0.5 GB.
 MOST_ENTRIES = 200_000_000  # of any one table, which then takes 1.6 GB
-FEWEST_POINTS_COUNTED = (
-    4000  # Validation points and predictions pass through in batches of thousands.
-)
+FEWEST_POINTS_COUNTED = 4000  # Validation and prediction take points in batches of thousands.
 
 FEWER_POINTS = "the number of points"
 SMALLER_NETWORK = "width or layers"

@@ -65,6 +65,9 @@ def _check_domain(problem: Problem) -> None:
 def _check_names(problem: Problem) -> None:
     if not problem.fields:
         raise ValueError("fields must name at least one, as in ('u',): leave it out for u alone")
+    for name in problem.fields:
+        if not isinstance(name, str):
+            raise ValueError(f"fields must list names, as in ('u',), not {name!r}")
     if not isinstance(problem.unknowns, Mapping):
         raise ValueError("unknowns must map names to priors, such as {'D': (0.2, 0.1)}")
     names = [*problem.fields, *problem.unknowns]
@@ -125,10 +128,12 @@ def _check_forms(problem: Problem) -> None:
     """Is each residual a function, and each start of a kind that can be read?"""
     u = problem.fields[0]
     for role in ("residual", "left", "right", "bottom", "top"):
-        for given in listed(getattr(problem, role)):
+        functions = listed(getattr(problem, role))
+        for i, given in enumerate(functions):
             if not callable(given):
+                name = role if len(functions) == 1 else f"{role}[{i}]"
                 raise ValueError(
-                    f"{role} must be a function, as in lambda {u}: {u} - 1, not {given!r}"
+                    f"{name} must be a function, as in lambda {u}: {u} - 1, not {given!r}"
                 )
     for role in ("initial", "initial_rate"):
         given = getattr(problem, role)

@@ -51,13 +51,16 @@ def read(path: Path) -> tuple[int, Record, Arrays]:
                 f"The limit is {MOST_BYTES:,}, and {MOST_SWELLING} times the file's own size"
             )
         with _as_one_error(path):
-            version = int(archive["bplpinn_format"])
-            if version <= VERSION:
-                return version, json.loads(archive["record"].item()), dict(archive)
-    raise ValueError(
-        f"{path} has format version {version}, newer than the {VERSION} that this bplpinn reads: "
-        "upgrade bplpinn"
-    )
+            version = int(archive.get("bplpinn_format", 0))
+        if version < 1:
+            raise ValueError(f"{path} is an .npz file, but not a bplpinn run")
+        if version > VERSION:
+            raise ValueError(
+                f"{path} has format version {version}, newer than the {VERSION} that this bplpinn "
+                "reads: upgrade bplpinn"
+            )
+        with _as_one_error(path):
+            return version, json.loads(archive["record"].item()), dict(archive)
 
 
 def _bytes_claimed(archive: Any, name: str) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 
 import hmc
 from bayes_pinn import Network, Region
-from pdes import SIDES, Array
+from pdes import SIDES, Array, Function
 from pinnkit.files.archive import Arrays, Record
 from pinnkit.judge.band import SHARED_TIMES
 from pinnkit.prepare.rough import Corner, Inputs, Kink
@@ -67,17 +67,7 @@ def attributes_from(record: Record, arrays: Arrays) -> dict[str, Any]:
     """The attributes of a solution."""
     _check_record(record)
     axes, fields = len(record["domain"]), len(record["fields"])
-    lengths: dict[str, int] = {}
-
-    def take(name: str, *shape: int | str) -> Array:
-        """A word in the shape stands for any length, which must be the same wherever it is."""
-        array = arrays[name]
-        wanted = [
-            lengths.setdefault(length, array.shape[i]) if isinstance(length, str) else length
-            for i, length in enumerate(shape)
-        ]
-        return _checked(name, array, wanted)
-
+    take = taker(arrays)
     network = _network_from(record["network"], axes, fields)
     theta = network.size + len(record["unknowns"])
     places = ["interior", "initial"]
@@ -88,7 +78,7 @@ def attributes_from(record: Record, arrays: Arrays) -> dict[str, Any]:
         active={place: take(f"active.{place}", place) for place in places},
         initial_values=take("region.initial_values", "initial", fields),
         labels=take("region.labels", "interior", fields),
-        lengths=_numbers(record["region"], "lengths", axes),
+        lengths=numbers_in(record["region"], "lengths", axes),
         even=record["region"]["even"],
     )
     _require("region", 0 < region.even <= len(region.labels))
@@ -112,11 +102,11 @@ def attributes_from(record: Record, arrays: Arrays) -> dict[str, Any]:
         ],
         "shared_error": take("shared_error", len(SHARED_TIMES), fields),
         "units": Units(
-            origin=_numbers(units, "origin", axes),
-            length=_numbers(units, "length", axes),
-            offset=_numbers(units, "offset", fields),
-            scale=_numbers(units, "scale", fields),
-            stretch=float(_numbers(units, "stretch")),
+            origin=numbers_in(units, "origin", axes),
+            length=numbers_in(units, "length", axes),
+            offset=numbers_in(units, "offset", fields),
+            scale=numbers_in(units, "scale", fields),
+            stretch=float(numbers_in(units, "stretch")),
         ),
         "network": network,
         "region": region,
@@ -126,6 +116,23 @@ def attributes_from(record: Record, arrays: Arrays) -> dict[str, Any]:
         ),
         "adams": adams,
     }
+
+
+def taker(arrays: Arrays) -> Function:
+    """A function that hands out an array by its name, once that has the shape asked for.
+
+    A word in the shape stands for any length, which must be the same wherever it is.
+    """
+    lengths: dict[Any, int] = {}
+
+    def take(name: str, *shape: int | str) -> Array:
+        array = arrays[name]
+        for word, length in zip(shape, array.shape, strict=False):
+            if isinstance(word, str):
+                lengths.setdefault(word, length)
+        return _checked(name, array, [lengths.get(word, word) for word in shape])
+
+    return take
 
 
 def _check_record(record: Record) -> None:
@@ -142,9 +149,9 @@ def _check_record(record: Record) -> None:
 def _network_from(record: Record, axes: int, fields: int) -> Network:
     given = record["inputs"]
     inputs = Inputs(
-        centre=tuple(_numbers(given, "centre", axes)),
-        radius=tuple(_numbers(given, "radius", axes)),
-        stretch=float(_numbers(given, "stretch")),
+        centre=tuple(numbers_in(given, "centre", axes)),
+        radius=tuple(numbers_in(given, "radius", axes)),
+        stretch=float(numbers_in(given, "stretch")),
         corners=tuple(Corner(*corner) for corner in given["corners"]),
         kinks=tuple(Kink(*kink) for kink in given["creases"]),
     )
@@ -155,14 +162,16 @@ def _network_from(record: Record, axes: int, fields: int) -> Network:
     return Network(sizes, inputs, record["sine"])
 
 
-def _numbers(record: Record, name: str, *shape: int) -> Array:
+def numbers_in(record: Record, name: str, *shape: int) -> Array:
     return _checked(name, np.array(record[name], float), shape)
 
 
-def _checked(name: str, array: Array, shape: Sequence[int]) -> Array:
+def _checked(name: str, array: Array, shape: Sequence[Any]) -> Array:
     if array.shape != tuple(shape) or array.size == 0:
         raise ValueError(f"{name} has the shape {array.shape}, which does not fit the rest")
-    kinds = "b" if name.startswith("active") else "fi"  # flags, or else floats or integers
+    kinds = (
+        "b" if "active" in name or "added" in name else "fi"
+    )  # flags, or else floats or integers
     if array.dtype.kind not in kinds:
         raise ValueError(f"{name} holds {array.dtype}")
     if np.isinf(array).any() or (np.isnan(array).any() and name not in MAY_BE_NAN):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pinnkit.files.archive import VERSION, Arrays, Record
-from pinnkit.files.formats import FOR_EACH_CHAIN
+from pinnkit.files.formats import FOR_EACH_CHAIN, numbers_in, taker
 from pinnkit.judge.band import SHARED_TIMES
 from pinnkit.prepare.units import Units
 
@@ -34,25 +34,24 @@ def from_1(record: Record, arrays: Arrays) -> None:
     network = record["network"]
     units = _units_of_1(record)
     inputs = {
-        "centre": (network["centre"] - units.origin) / units.length,
+        "centre": (numbers_in(network, "centre", 2) - units.origin) / units.length,
         "radius": network["radius"] / units.length,
         "stretch": 0.0,
         "corners": [],
         "creases": [],
     }
     extents = np.ptp([record["x"], record["t"]], axis=1)
-    evenly_spread = arrays["region.labels"][~arrays["region.added"]]
+    evenly_spread = _region_of_1(arrays, units)
     record |= {
         "domain": {"x": record["x"], "t": record["t"]},
         "fields": ["u"],
         "units": vars(units),
         "network": network | {"sine": False, "inputs": inputs},
-        "region": {"lengths": extents / units.length, "even": len(evenly_spread)},
+        "region": {"lengths": extents / units.length, "even": evenly_spread},
         "unknowns": list(record["priors"]),
         "readings": [],
         "emulator_error": None,  # Format 1 had no emulator.
     }
-    _region_of_1(arrays, units)
     _draws_of_1(record, arrays)
 
 
@@ -63,24 +62,33 @@ def _units_of_1(record: Record) -> Units:
     """
     network = record["network"]
     origin = np.zeros(2)
-    length = np.array(network["radius"], float)
+    length = numbers_in(network, "radius", 2)
     if record["settings"]["scaled"]:
         origin[:] = network["centre"][0], record["t"][0]
         length[1] *= 2  # Its network took t from -1 to 1.
     return Units(origin, length, np.array([network["offset"]]), np.array([network["scale"]]))
 
 
-def _region_of_1(arrays: Arrays, units: Units) -> None:
-    left, right = np.split(arrays["region.boundary"], 2)
-    arrays["active.left"], arrays["active.right"] = np.split(arrays["region.boundary_active"], 2)
-    arrays["active.interior"] = arrays["region.active"]
-    initial, interior = arrays["region.initial"], arrays["region.collocation"]
-    arrays["active.initial"] = np.full(len(initial), True)
-    for place, points in dict(interior=interior, initial=initial, left=left, right=right).items():
-        pairs = points.reshape(len(points), 2)  # A single column must fail, and not broadcast.
-        arrays[f"points.{place}"] = units.to_nondimensional(pairs)
+def _region_of_1(arrays: Arrays, units: Units) -> int:
+    """Returns how many collocation points are evenly spread."""
+    take = taker(arrays)
+    ends = take("region.boundary", "ends", 2)  # all the left points, and then all the right
+    initial = take("region.initial", "initial", 2)
+    left_active, right_active = np.split(take("region.boundary_active", "ends"), 2)
+    left, right = np.split(units.to_nondimensional(ends), 2)
+    arrays |= {
+        "points.interior": units.to_nondimensional(take("region.collocation", "interior", 2)),
+        "points.initial": units.to_nondimensional(initial),
+        "points.left": left,
+        "points.right": right,
+        "active.interior": arrays["region.active"],
+        "active.initial": np.full(len(initial), True),
+        "active.left": left_active,
+        "active.right": right_active,
+    }
     for name in ("region.labels", "region.initial_values"):
         arrays[name] = (arrays[name][:, None] - units.offset) / units.scale
+    return int(np.sum(~take("region.added", "interior")))
 
 
 def _draws_of_1(record: Record, arrays: Arrays) -> None:

@@ -261,7 +261,5 @@ def move(log_density: Function, z: Array, shape: Array, steps: int, rng: Generat
     energy_after = np.sum(momentum**2, axis=1) / 2 - log_density(end)
     error = energy_after - energy_before
     accepted = np.log(rng.random(len(z))) < -error
-    accepted &= (
-        abs(error) < hmc.DIVERGENCE
-    )  # One particle that flew off would spoil the covariance.
+    accepted &= abs(error) < hmc.DIVERGENCE  # One that flew off would spoil the covariance.
     return np.where(accepted[:, None], end, z)

@@ -98,7 +98,7 @@ def strayed(model: Model, region: Region, theta: Array) -> bool:
 
 
 def restart(model: Model, region: Region, theta: Array, rng: Generator) -> tuple[Array, int]:
-    """New weights first imitate the known values, to half of the tolerance, as in the lesson.
+    """As in the lesson, new weights first imitate the known values: to half of the tolerance.
 
     If the equation then pulls them away too, the labels are at fault, and the old weights stay.
     """

@@ -14,7 +14,8 @@ any one axis on which a is not 0.
 
 One pass gives u and all its derivatives: the numbers of `bayes_pinn.by_autograd`, several times
 sooner. A series is shaped (coefficient, point, unit). Most of a run is spent here, so results are
-written into arrays that exist already, with `out=`.
+written into arrays that exist already, with `out=`. As an index, `a` is the place of those orders
+among the coefficients.
 """
 
 import warnings
@@ -42,6 +43,7 @@ class Taylor:
 
     A pass has a fixed cost, about that of 150 points. So when autograd takes a gradient, the sets
     that need the same coefficients, such as the start and both walls, go through together.
+    Every set must therefore be given before the first gradient.
     """
 
     def __init__(self, precision: str = "float64") -> None:

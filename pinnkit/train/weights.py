@@ -74,7 +74,7 @@ def stiff_weights(setup: Setup, theta: Array, place: str, points: Array) -> Arra
 
 
 def weighted_term(setup: Setup, theta: Array, term: Term) -> Term:
-    """A term of the posterior, with both of those."""
+    """A term of the posterior, weighted by `size_so_far` and `stiff_weights`."""
     term = replace(term, sigma=term.sigma * size_so_far(setup, theta, term.points[:, -1]))
     matrices = stiff_weights(setup, theta, term.place, term.points)
     if matrices is None:
@@ -89,7 +89,7 @@ def weighted_term(setup: Setup, theta: Array, term: Term) -> Term:
 
 
 def weighted_residuals(setup: Setup, thetas: Array, place: str, points: Array) -> Array:
-    """A place's residuals at any points, with both of those, as (network, condition, point)."""
+    """A place's residuals at any points, weighted alike, as (network, condition, point)."""
     conditions = conditions_at(setup.problem, place)
     found = residuals_at(setup.problem, setup.network, thetas, conditions, points)
     for residuals, theta in zip(found, thetas, strict=True):

@@ -5,6 +5,10 @@ from conftest import normal
 import hmc
 
 
+def test_false_still_switches_off_jitter_and_warm_up():
+    assert hmc.sample(normal, [0], 2, False, 1, step_size=0.1, jitter=False).step_size == [0.1]
+
+
 @pytest.mark.parametrize(
     "change, cause",
     [

@@ -102,6 +102,9 @@ def test_truncated_foreign_and_newer_files_are_named(tmp_path):
     good, path = FIXTURES / "format-1.npz", tmp_path / "run.npz"
     with np.load(good) as archive:
         parts = dict(archive)
+    record = json.loads(parts["record"].item())
+    one_centre = json.dumps(record | {"network": record["network"] | {"centre": [1.0]}})
+    counted = parts["region.added"].astype(int)
     for spoil, cause in (
         (lambda: path.write_bytes(good.read_bytes()[:5000]), "truncated"),
         (lambda: path.write_bytes(b""), "truncated"),
@@ -110,6 +113,8 @@ def test_truncated_foreign_and_newer_files_are_named(tmp_path):
         (lambda: np.savez(path, **parts | {"record": np.array([{}])}), "not a bplpinn run"),
         (lambda: np.savez(path, **parts | {"record": "{}"}), "damaged"),
         (lambda: np.savez(path, **parts | {"ensemble.draws": [1]}), "damaged"),
+        (lambda: np.savez(path, **parts | {"record": one_centre}), "centre has the shape"),
+        (lambda: np.savez(path, **parts | {"region.added": counted}), "region.added holds int"),
         (lambda: np.savez(path, **parts | {"bplpinn_format": 99}), "99.*upgrade"),
     ):
         spoil()
