@@ -19,7 +19,8 @@ def check_count(name: str, value: Any, least: int = 1) -> None:
 
 
 def check_number(name: str, value: Any, may_be_zero: bool = False, below: float = np.inf) -> None:
-    if isinstance(value, Real) and (0 < value < below or (may_be_zero and value == 0)):
+    number: Any = value if isinstance(value, Real) else np.nan
+    if 0 < number < below or (may_be_zero and number == 0):
         return
     wanted = "0 or a positive number" if may_be_zero else "a positive number"
     limit = f" below {below}" if below < np.inf else ", and finite"
