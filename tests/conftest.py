@@ -4,6 +4,7 @@ from unittest.mock import patch
 
 import autograd.numpy as np
 import pytest
+from autograd.extend import defvjp, primitive
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
@@ -70,6 +71,7 @@ T = np.random.default_rng(1).uniform(0, 3, 15).repeat(2)  # unsorted, with repea
 NOISE = np.random.default_rng(0).normal(0, 0.03, 30)
 
 
+FULL_STEPS = dict(leapfrog_steps=4, last_leapfrog_steps=6)  # for a case that needs longer chains
 FEW_TIMES = dict(last_draws=300, last_leapfrog_steps=6, collocation_points=60, width=6)
 
 
@@ -88,8 +90,12 @@ def blank_picture(monkeypatch):
 FIXTURES = Path(__file__).parent / "fixtures"
 
 
+@primitive  # With its slope written out, a gradient takes half as long.
 def normal(q):
-    return -np.sum(q * q) / 2
+    return -q @ q / 2
+
+
+defvjp(normal, lambda _, q: lambda factor: -factor * q)
 
 
 @pytest.fixture(scope="session")

@@ -6,7 +6,7 @@ import bayes_pinn
 import hmc
 import pdes
 from bayes_pinn import Network, Sigmas, by_autograd, posterior_of, scatter
-from pinnkit.train.optimisers import Adam, lbfgs, minimise
+from pinnkit.train.optimisers import Adam, lbfgs
 from pinnkit.train.taylor import Taylor
 
 
@@ -49,7 +49,7 @@ def test_a_linear_model_reproduces_its_gaussian_posterior(linear):
 
 
 @pytest.mark.parametrize(
-    "climb",
+    "minimise",
     [
         lambda p, w: Adam.fresh(3).minimise(p, w, 2500, 0.02),
         lambda p, w: lbfgs(p, w, 100)[0],
@@ -57,6 +57,6 @@ def test_a_linear_model_reproduces_its_gaussian_posterior(linear):
     ],
     ids=["adam", "lbfgs", "gauss-newton"],
 )
-def test_each_optimiser_finds_the_known_mode(linear, climb):
+def test_each_optimiser_finds_the_known_mode(linear, minimise):
     posterior, mean, _ = linear
     assert minimise(posterior, np.zeros(3)) == pytest.approx(mean, abs=1e-3)

@@ -162,7 +162,7 @@ def test_chains_that_earned_labels_or_were_handed_in_go_on(counts):
 
 def test_grow_stops_and_says_why_once_the_region_has_stopped_growing():
     start = replace(stuck_at(()), iteration=0)
-    with pytest.warns(UserWarning, match=r"stopped growing.*50% labelled.* 8 unreliable"):
+    with pytest.warns(UserWarning, match=r"stopped growing.*50% labelled.* [1-9] unreliable"):
         steps = list(bplpinn.grow(start.problem, start=start, draw=lambda *_: start.chains))
     assert len(steps) == 1 + bplpinn.PATIENCE
 

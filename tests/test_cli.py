@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 import bplpinn
+import pdes
 from pinnkit import cli, plots
 from pinnkit.files import archive
 
@@ -107,11 +108,14 @@ def test_help_is_short_and_help_all_has_every_setting(capsys):
 
 
 @pytest.mark.parametrize("system, panels", [("oscillator", 3), ("schroedinger", 8), ("heat-2d", 9)])
-def test_each_shape_gets_its_own_picture(system, panels):
+def test_each_shape_gets_its_own_picture(system, panels, monkeypatch):
+    figures, real = [], plots.overview
+    monkeypatch.setattr(plots, "overview", lambda *a: figures.append(real(*a)) or figures[0])
+    monkeypatch.setattr(pdes, "TIME_STEPS", 400)  # The reference need only be there.
     quick = ["--iterations=1", "--no-last-run", "--first-steps=2", "--no-withdraw", "--quiet"]
     assert bplpinn.main([*FLAGS[4:], *quick, f"--system={system}", "--out=here"]) == 3
     solution, exact = bplpinn.load("here"), bplpinn.system_from({"system": system}).exact
-    figure = plots.overview(solution, exact)
+    (figure,) = figures
     assert sum(bool(ax.get_title()) for ax in figure.axes) == panels
     assert plots.band(solution, 0.5, exact, Figure().add_subplot(), field="u").has_data()
 
@@ -132,12 +136,13 @@ LONGER = [*FLAGS, "--last-draws=40", "--quiet"]  # so that there is time to stop
 
 
 @pytest.fixture(scope="module")
-def unbroken(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("unbroken")
-    assert bplpinn.main([*LONGER, f"--out={folder}"]) == 0
-    return bplpinn.load(folder)
+def unbroken():
+    solution = bplpinn.solve(pdes.reaction(2), **SMALL | {"last_draws": 40})
+    assert solution.converged
+    return solution
 
 
+@pytest.mark.usefixtures("blank_picture")
 @pytest.mark.skipif(os.name != "posix", reason="uses process groups")
 @pytest.mark.parametrize("how", ["ctrl-c", "kill"])
 def test_a_stopped_run_leaves_no_workers_and_resumes_to_the_same_result(how, unbroken):

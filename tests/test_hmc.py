@@ -4,6 +4,7 @@ import sys
 
 import autograd.numpy as np
 import pytest
+from autograd.extend import defvjp, primitive
 from conftest import normal
 from scipy.signal import lfilter
 
@@ -15,8 +16,12 @@ PRECISION = np.linalg.inv(COVARIANCE)
 MEAN = np.array([1.0, -2.0])
 
 
+@primitive
 def gaussian(q):
-    return -np.sum((q - MEAN) * (PRECISION @ (q - MEAN))) / 2
+    return -(q - MEAN) @ PRECISION @ (q - MEAN) / 2
+
+
+defvjp(gaussian, lambda _, q: lambda factor: -factor * PRECISION @ (q - MEAN))
 
 
 def quartic(q):

@@ -9,12 +9,14 @@ import pdes
 from pdes import initial_values
 from pinnkit.pool import Pool
 
+# These are shared, since a reference takes seconds to compute.
+SYSTEMS = {name: getattr(pdes, name)() for name in pdes.__all__ if name.islower()}
 ON_AN_INTERVAL = [
     pdes.reaction(7),
     pdes.diffusion(10),
     pdes.reaction_diffusion(4, 3),
     pdes.convection(40),
-    pdes.allen_cahn(),
+    SYSTEMS["allen_cahn"],
     pdes.burgers(),
 ]
 
@@ -46,7 +48,7 @@ def test_reaction_diffusion_matches_independent_solvers(d, values):
     assert pdes.reaction_diffusion(d).exact(x, t) == pytest.approx(values, abs=2e-6)
 
 
-@pytest.mark.parametrize("name", sorted(set(pdes.__all__) - {"Measurements", "Problem"}))
+@pytest.mark.parametrize("name", SYSTEMS)
 def test_every_system_is_the_same_problem_in_a_worker(name):
     def values(problem):
         """Every condition, and the reference, at a few arbitrary arguments."""
@@ -55,7 +57,7 @@ def test_every_system_is_the_same_problem_in_a_worker(name):
         exact = problem.exact if isinstance(problem.exact, dict) else {"u": problem.exact}
         return np.array(found + [u(*[numbers] * len(problem.domain)) for u in exact.values()])
 
-    problem = getattr(pdes, name)()
+    problem = SYSTEMS[name]
     with warnings.catch_warnings(action="error"):  # It would warn if it stayed in this process.
         (in_a_worker,) = Pool(2).run([lambda: values(problem)], lambda q: q, np.zeros(1))
     assert in_a_worker == pytest.approx(values(problem), rel=1e-12)
@@ -63,7 +65,7 @@ def test_every_system_is_the_same_problem_in_a_worker(name):
 
 @pytest.mark.parametrize(
     "problem",
-    [pdes.oscillator(), pdes.lorenz(), pdes.schroedinger(), pdes.heat_2d()],
+    [pdes.oscillator(), pdes.lorenz(), SYSTEMS["schroedinger"], pdes.heat_2d()],
     ids=lambda p: p.name,
 )
 def test_the_reference_of_each_other_shape_meets_its_equations_and_start(problem):

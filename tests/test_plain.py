@@ -16,8 +16,12 @@ BRIEF = [*PLAIN, "--iterations", "1"]
 
 
 @pytest.fixture(autouse=True)
-def elsewhere(tmp_path, monkeypatch):
+def elsewhere_and_small(tmp_path, monkeypatch):
+    """test_bplpinn.py runs the loop at its full size."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(bplpinn, "COLLOCATION_POINTS", 300)
+    monkeypatch.setattr(bplpinn, "INITIAL_POINTS", 64)
+    monkeypatch.setattr(bplpinn, "CLOSE", 0.5)
 
 
 def test_it_prints_a_line_an_iteration_and_draws_the_picture(capsys):
@@ -47,8 +51,6 @@ def test_it_is_grow_with_the_given_seed_and_json_stands_alone(capsys):
 
 @pytest.mark.parametrize("system", ["oscillator", "heat-2d"])
 def test_other_shapes_of_domain_get_their_picture(system, monkeypatch):
-    monkeypatch.setattr(bplpinn, "COLLOCATION_POINTS", 100)
-    monkeypatch.setattr(bplpinn, "INITIAL_POINTS", 25)
     monkeypatch.setattr(bplpinn, "CLOSE", np.inf)
     assert bplpinn.main([f"--system={system}", "--plain", "--iterations=1", "--out=here"]) == 3
     assert imread("here/solution.png").std() > 0.1

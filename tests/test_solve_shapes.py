@@ -26,7 +26,9 @@ SHEARED = pdes.Problem(  # a wave on a torus, which fades at the rate 0.1 (1 + 1
     periodic="u",
     exact=lambda x, y, t: np.sin(x + y) * np.exp(-0.3 * t),
 )
-PLATE = dict(width=10, collocation_points=300, initial_points=100, boundary_points=60)
+PLATE = dict(
+    width=10, collocation_points=300, initial_points=100, boundary_points=60, last_steps=15
+)
 
 
 @pytest.mark.parametrize("method", METHODS)

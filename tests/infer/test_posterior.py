@@ -7,7 +7,6 @@ from scipy import stats
 import hmc
 import pdes
 from pinnkit import plots
-from pinnkit.infer.first_fit import STARTS
 
 
 def assert_matches(draws, grid, log_density):
@@ -54,7 +53,7 @@ def test_a_speed_far_from_its_prior_mean_is_found():
         unknowns={"c": (0, 5)}, measurements=pdes.Measurements(x, t, u, 0.05),
     )  # fmt: skip
     solution = solve(
-        wave, STARTS, width=10, last_draws=200, last_leapfrog_steps=6, boundary_points=50
+        wave, starts=4, width=10, last_draws=200, last_leapfrog_steps=6, boundary_points=50
     )
     squares = np.sum((np.sin(x - grid[:, None] * t) - u) ** 2, axis=1)
     assert_matches(solution.draws["c"], grid, -squares / 0.005 - grid**2 / 50)

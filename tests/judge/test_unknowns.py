@@ -85,4 +85,4 @@ def test_readings_without_unknowns_are_checked_against_the_solution():
     for factor, converged in ((1, True), (1.3, False)):
         data = pdes.Measurements(x, t, factor * rod().exact(x, t), 0.02)
         with pytest.warns(UserWarning, match="no unknowns.*cannot move.*make it an unknown"):
-            assert solve(rod(measurements=data), iterations=3).converged == converged
+            assert solve(rod(measurements=data), iterations=3, steps=8).converged == converged

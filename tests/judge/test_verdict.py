@@ -54,7 +54,12 @@ def test_a_bad_run_says_what_failed_and_until_when_it_holds(problem, change, cau
 def test_a_singularity_stalls_the_front_and_what_came_before_is_right(name, end):
     problem, _ = problems.HOPELESS[name]
     solution = solve(
-        problem, steps=10, active_radius=0.2, label_radius=0.15, collocation_points=300
+        problem,
+        iterations=12,
+        steps=10,
+        active_radius=0.2,
+        label_radius=0.15,
+        collocation_points=300,
     )
     assert not solution.converged and 0 < solution.trusted_until < end
     x = np.linspace(*problem.x, 200)
