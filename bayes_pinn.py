@@ -515,7 +515,8 @@ def damped_step(
     prior = np.ones(start.size) / posterior.sigma_prior**2
     matrix = curvature + np.diag(prior + damping)
     try:  # Cholesky's method factors a symmetric matrix, to solve equations with.
-        factor = linalg.cho_factor(matrix, lower=True, check_finite=False)
+        # The transpose is the same matrix, in the order in memory that SciPy works on soonest.
+        factor = linalg.cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
     except linalg.LinAlgError:  # With too little damping, rounding can make that fail.
         return start, np.inf
 

@@ -12,12 +12,16 @@ and --plain is not given, `solve` runs the same loop, with more around it for sp
 """
 
 import argparse
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from inspect import signature
 from typing import Any
+
+if __name__ == "__main__":  # Matrices as small as ours are quicker on one thread.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 from numpy.random import Generator

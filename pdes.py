@@ -15,7 +15,6 @@ between. The file ends with the door to the optional kit. After this file, read 
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from copy import copy
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from importlib import import_module
@@ -60,7 +59,11 @@ class Condition:
 
     def __call__(self, values: Values) -> Array:
         """The function gets copies, or one that says x -= 1 would move the points themselves."""
-        return self.function(**{name: copy(values[name]) for name in self.needs})
+        return self.function(**{name: own(values[name]) for name in self.needs})
+
+
+def own(value: Any) -> Any:
+    return value.copy() if type(value) is np.ndarray else value  # autograd's cannot be changed.
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,7 @@ AS_A_SCRIPT = "import runpy; runpy.run_path('bplpinn.py', run_name='__main__')"
 
 
 @pytest.fixture
-def alone(tmp_path, monkeypatch):
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # as the kit has it, so that sums round alike
+def alone(tmp_path):
     for name in ("pdes.py", "bayes_pinn.py", "hmc.py", "bplpinn.py"):
         shutil.copy(ROOT / name, tmp_path)
 

@@ -7,6 +7,7 @@ move it as much, and each unknown is a standard normal. scales.py chooses them.
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass, replace
+from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
@@ -20,6 +21,7 @@ from pdes import (
     coordinates_of,
     corners_of,
     names_in,
+    value_set_by,
 )
 from pinnkit.check.data import Measurements
 from pinnkit.check.probes import usual_size
@@ -85,14 +87,20 @@ def in_units(problem: Problem, units: Units, factors: Mapping[str, Function]) ->
     to_user = _converters(problem, units)
 
     def restated(condition: Condition) -> Condition:
-        def residual(**values: Array) -> Array:
+        def residual(**values: Any) -> Array:
             unscaled = condition({name: to_user[name](values) for name in condition.needs})
             factor = factors[condition.name](values)
-            return unscaled if np.ndim(factor) == 0 and factor == 1 else unscaled * factor
+            return unscaled if isinstance(factor, float) and factor == 1 else unscaled * factor
 
+        def start(**values: Any) -> Array:
+            """The same for u - given, with u left out of the conversion, to spare autograd."""
+            target = value_set_by(condition)
+            return values[target] + residual(**values | {target: 0})
+
+        function = start if condition.place == "initial" else residual
         # The factor and the clock need the coordinates, even if the user's function does not.
         needs = dict.fromkeys([*problem.domain, *condition.needs])
-        return replace(condition, needs=tuple(needs), function=residual)
+        return replace(condition, needs=tuple(needs), function=function)
 
     corners = units.to_nondimensional(corners_of(problem))
     new = copy(problem)

@@ -134,7 +134,8 @@ def tanh_of(z: Array, products: list[list[Product]]) -> tuple[Array, Array]:
     value += 1
     np.divide(2, value, out=value)
     np.subtract(1, value, out=value)
-    np.subtract(1, value**2, out=d[0])
+    np.square(value, out=d[0])
+    np.subtract(1, d[0], out=d[0])
     for a in range(1, len(z)):
         chain_rule(products[a], z, d, out=y[a])
         np.multiply(y[0], y[a], out=d[a])
