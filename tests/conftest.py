@@ -14,13 +14,15 @@ from pinnkit.prepare.setup import prepare, starting_point
 from pinnkit.scores import worst_score
 from pinnkit.settings import settings_for
 from pinnkit.train.model import Model
+from pinnkit.train.validation import VALIDATION_POINTS
 
 # A whole run in a second or two.
 SMALL = dict(
     layers=2, width=8, collocation_points=150, initial_points=24, boundary_points=24,
     added_points=10, active_radius=0.4, boundary_radius=0.45, label_radius=0.3,
     sigma_initial=3e-4, sigma_boundary=5e-4, sigma_pde=3e-3,
-    leapfrog_steps=2, last_draws=20, last_leapfrog_steps=3, jobs=1,
+    warmup=5, draws=4, leapfrog_steps=2, last_steps=20, last_draws=20, last_leapfrog_steps=3,
+    jobs=1,
 )  # fmt: skip
 
 
@@ -37,9 +39,19 @@ def rod(**changes):
     return pdes.Problem(**parts | changes)
 
 
-def solve(problem, starts=2, **changes):
-    """Readings that leave only one valley need no more `starts` than chains."""
-    with patch("pinnkit.infer.first_fit.STARTS", starts):
+# For a hard case, which needs the solver's own lengths of chain and of fit.
+THOROUGH = dict(warmup=8, draws=8, leapfrog_steps=4, last_steps=40, last_leapfrog_steps=6, checks=1)
+
+
+def solve(problem, starts=2, checks=0.25, **changes):
+    """Readings with one valley need no more `starts` than chains. `checks` is the share of the
+    validation points that each iteration and the verdict use."""
+    count = int(checks * VALIDATION_POINTS)
+    with (
+        patch("pinnkit.infer.first_fit.STARTS", starts),
+        patch("pinnkit.train.progress.VALIDATION_POINTS", count),
+        patch("pinnkit.judge.checks.FRESH_POINTS", count),
+    ):
         return bplpinn.solve(problem, **SMALL | changes)
 
 
@@ -71,7 +83,6 @@ T = np.random.default_rng(1).uniform(0, 3, 15).repeat(2)  # unsorted, with repea
 NOISE = np.random.default_rng(0).normal(0, 0.03, 30)
 
 
-FULL_STEPS = dict(leapfrog_steps=4, last_leapfrog_steps=6)  # for a case that needs longer chains
 FEW_TIMES = dict(last_draws=300, last_leapfrog_steps=6, collocation_points=60, width=6)
 
 

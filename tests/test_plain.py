@@ -2,6 +2,7 @@
 
 import json
 import os
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,9 @@ def elsewhere_and_small(tmp_path, monkeypatch):
     monkeypatch.setattr(bplpinn, "CLOSE", 0.5)
 
 
-def test_it_prints_a_line_an_iteration_and_draws_the_picture(capsys):
+def test_it_prints_a_line_an_iteration_and_draws_the_picture(capsys, monkeypatch):
+    long_strides = dict(active_radius=0.4, boundary_radius=0.45, label_radius=0.35)
+    monkeypatch.setattr(bplpinn, "grow", partial(bplpinn.grow, **long_strides))
     assert bplpinn.main(PLAIN) == 0
     printed = capsys.readouterr().out
     summary = json.loads(Path("runs/reaction-1/summary.json").read_text())

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from conftest import FULL_STEPS, accuracy, solve
+from conftest import THOROUGH, accuracy, solve
 
 import bplpinn
 from experiments.kinetics import KINETICS, robertson, three_species
@@ -14,7 +14,7 @@ BRIEFLY = three_species(robertson, 1, (7, 8))
     ids=["dimers", "robertson", "one in 10,000"],
 )
 def test_sizes_that_the_start_does_not_show_are_found(problem):
-    solution = solve(problem, width=10, last_draws=10, **FULL_STEPS)
+    solution = solve(problem, width=10, last_draws=10, **THOROUGH)
     error, covered = accuracy(solution, problem.exact)
     assert solution.converged and error < 1e-3 and covered > 0.9
 

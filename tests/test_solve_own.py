@@ -1,5 +1,5 @@
 import pytest
-from conftest import FULL_STEPS, accuracy, rod, solve
+from conftest import THOROUGH, accuracy, rod, solve
 
 from experiments.problems import OWN
 
@@ -10,7 +10,8 @@ from experiments.problems import OWN
      "steel-slab-for-an-hour", "cylinder", "step-in-the-middle", "plucked-off-centre"],
 )  # fmt: skip
 def test_a_small_run_meets_the_closed_form_within_its_band(name):
-    solution = solve(OWN[name], width=10, collocation_points=300, boundary_points=50, last_draws=10)
+    settings = dict(width=10, collocation_points=300, boundary_points=50, last_draws=10)
+    solution = solve(OWN[name], **settings, **THOROUGH if name.startswith("steel") else {})
     error, covered = accuracy(solution, OWN[name].exact)
     assert solution.converged and solution.warnings == [] and error < 3e-3 and covered > 0.85
 
@@ -24,4 +25,4 @@ def test_a_jump_is_carried_in_through_an_inlet():
     inlet = rod(
         residual=lambda u_t, u_x: u_t + 0.8 * u_x, initial=0, left=lambda u: u - 1, right=None
     )
-    assert accuracy(solve(inlet, **FULL_STEPS), lambda x, t: 1.0 * (x < 0.8 * t))[0] < 3e-3
+    assert accuracy(solve(inlet, **THOROUGH), lambda x, t: 1.0 * (x < 0.8 * t))[0] < 3e-3
