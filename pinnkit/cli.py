@@ -100,7 +100,7 @@ def report(
 
 # ---- --plain: the lesson, just as the four top files have it ----
 
-# These have sharp features, which `grow` misses since it adds no points. See docs/results.md.
+# These have sharp features, which `grow` may miss since it adds no points. See docs/results.md.
 TOO_SHARP = ("allen-cahn", "burgers", "schroedinger")
 FOR_GROW = ("seed", "iterations")
 SERVED = (*FOR_GROW, "overwrite", "quiet", "out", "json")  # besides a system's parameters
@@ -156,7 +156,7 @@ def run_plain(problem: Problem, flags: dict[str, Any], out: Path, as_json: bool)
 def check_plain(problem: Problem, flags: dict[str, Any], out: Path) -> None:
     if problem.name in TOO_SHARP:
         raise ValueError(
-            f"--plain cannot solve {problem.name}, whose sharp features slip between the plain "
+            f"--plain cannot solve {problem.name}, whose sharp features can slip between the plain "
             "loop's points: drop --plain, or try --system reaction"
         )
     if refused := [flag_for(name, given) for name, given in flags.items() if name not in SERVED]:
