@@ -69,8 +69,9 @@ def run_solve(problem: Problem, flags: dict[str, Any], out: Path, as_json: bool)
                 (out / name).unlink(missing_ok=True)
 
     before = stamp()
+    keywords = {"quiet": False} | flags
     try:
-        solution = solve(problem, out=out, callback=drop_stale_reports, **{"quiet": False} | flags)
+        solution = solve(problem, out=out, callback=drop_stale_reports, **keywords)
     finally:
         drop_stale_reports()
     report(problem, solution, solution.summary(), repr(solution), out, as_json)

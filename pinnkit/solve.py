@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from bplpinn import PATIENCE, Step, idle_for
 from pdes import Function, Problem
-from pinnkit.check.arguments import check_count, check_number
+from pinnkit.check.arguments import check_count, check_options
 from pinnkit.files import archive
 from pinnkit.files.fingerprint import fingerprint, matches
 from pinnkit.judge.band import no_shared_error
@@ -56,16 +56,9 @@ def solve(
     max_seconds  stop after this long, with the last whole iteration
     settings     method=, preset=, seed=, chains=, iterations= ... as listed by --help-all
     """
-    if not isinstance(problem, Problem):
-        raise ValueError(f"expected a Problem, such as pdes.reaction(), not {problem!r}")
-    if callback is not None and not callable(callback):
-        raise ValueError(f"callback must be a function of one solution, not {callback!r}")
-    if resume and overwrite:
-        raise ValueError("resume keeps the earlier run and overwrite replaces it: choose one")
+    check_options(problem, callback, resume, overwrite, max_seconds)
     cores: Any = cpu_count() if jobs in EVERY_CORE else jobs
     check_count("jobs", cores)
-    if max_seconds not in (None, np.inf):
-        check_number("max_seconds", max_seconds)
     deadline = time.time() + (max_seconds or np.inf)
     path = None if out is None else Path(out).expanduser() / "run.npz"
 

@@ -116,6 +116,7 @@ def lorenz() -> Problem:
     rho = 15  # the heating; Lorenz's own 28 gives chaos
     beta = 8 / 3
     start = {"a": -8, "b": 7, "c": 27}
+    window = (0, 3)
 
     def rates(_time: float, fields: Array) -> list[Array]:
         """The same equations, in the form that a classical solver takes."""
@@ -126,7 +127,7 @@ def lorenz() -> Problem:
         from scipy.integrate import solve_ivp  # slow to import
 
         tight: Any = {"rtol": 1e-11, "atol": 1e-12, "dense_output": True, "method": "DOP853"}
-        run = solve_ivp(rates, (0, 3), list(start.values()), **tight)
+        run = solve_ivp(rates, window, list(start.values()), **tight)
         return run.sol(np.ravel(t))[row].reshape(np.shape(t))
 
     return Problem(
@@ -137,7 +138,7 @@ def lorenz() -> Problem:
             lambda a, b, c, c_t: c_t - a * b + beta * c,
         ],
         initial=start,
-        t=(0, 3),
+        t=window,
         exact={name: partial(exact, row) for row, name in enumerate(start)},
         name="lorenz",
     )

@@ -27,6 +27,22 @@ def check_number(name: str, value: Any, may_be_zero: bool = False, below: float 
     raise ValueError(f"{name} must be {wanted}{limit}, not {value!r}")
 
 
+# ---- solve ----
+
+
+def check_options(
+    problem: Any, callback: Any, resume: bool, overwrite: bool, max_seconds: Any
+) -> None:
+    if not isinstance(problem, Problem):
+        raise ValueError(f"expected a Problem, such as pdes.reaction(), not {problem!r}")
+    if callback is not None and not callable(callback):
+        raise ValueError(f"callback must be a function of one solution, not {callback!r}")
+    if resume and overwrite:
+        raise ValueError("resume keeps the earlier run and overwrite replaces it: choose one")
+    if max_seconds not in (None, np.inf):
+        check_number("max_seconds", max_seconds)
+
+
 # ---- hmc.sample ----
 
 ASYMMETRY = 1e-8  # the share of its largest entry by which rounding may leave a matrix lopsided

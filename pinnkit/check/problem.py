@@ -29,11 +29,13 @@ HIGHEST_IN_TIME = 2  # the order of a derivative; the checks know of nothing bey
 def check_problem(problem: Problem) -> None:
     """Raise an error that names the first fault. Intervals become pairs of floats."""
     _check_domain(problem)
-    _check_names(problem)
+    _check_lists_of_names(problem)
+    _check_each_name(problem)
     for name, prior in problem.unknowns.items():
         _check_prior(name, prior)
     _check_sides(problem)
-    _check_forms(problem)
+    _check_residuals_are_functions(problem)
+    _check_forms_of_starts(problem)
     for condition in problem.conditions:  # Building them reads what each function takes.
         _check_needs(problem, condition)
     _check_equations(problem)
@@ -62,7 +64,7 @@ def _check_domain(problem: Problem) -> None:
         object.__setattr__(problem, axis, (float(low), float(high)))  # The problem is frozen.
 
 
-def _check_names(problem: Problem) -> None:
+def _check_lists_of_names(problem: Problem) -> None:
     if not problem.fields:
         raise ValueError("fields must name at least one, as in ('u',): leave it out for u alone")
     for name in problem.fields:
@@ -70,6 +72,9 @@ def _check_names(problem: Problem) -> None:
             raise ValueError(f"fields must list names, as in ('u',), not {name!r}")
     if not isinstance(problem.unknowns, Mapping):
         raise ValueError("unknowns must map names to priors, such as {'D': (0.2, 0.1)}")
+
+
+def _check_each_name(problem: Problem) -> None:
     names = [*problem.fields, *problem.unknowns]
     for i, name in enumerate(names):
         kind = "a field" if i < len(problem.fields) else "an unknown"
@@ -124,8 +129,7 @@ def _can_be_joined(problem: Problem, name: Any) -> bool:
     return in_time == 0 and max(in_space) == sum(in_space) <= HIGHEST_IN_SPACE
 
 
-def _check_forms(problem: Problem) -> None:
-    """Is each residual a function, and each start of a kind that can be read?"""
+def _check_residuals_are_functions(problem: Problem) -> None:
     u = problem.fields[0]
     for role in ("residual", "left", "right", "bottom", "top"):
         functions = listed(getattr(problem, role))
@@ -135,12 +139,15 @@ def _check_forms(problem: Problem) -> None:
                 raise ValueError(
                     f"{name} must be a function, as in lambda {u}: {u} - 1, not {given!r}"
                 )
+
+
+def _check_forms_of_starts(problem: Problem) -> None:
     for role in ("initial", "initial_rate"):
         given = getattr(problem, role)
         if not isinstance(given, Mapping):
             if given is not None and len(problem.fields) > 1:
                 raise ValueError(f"with several fields, {role} must be a dict from field to value")
-            given = {u: given}
+            given = {problem.fields[0]: given}
         for name, start in given.items():
             if name not in problem.fields:
                 raise ValueError(f"{role} names {name!r}, which is not among the fields")

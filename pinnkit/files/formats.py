@@ -66,27 +66,16 @@ def arrays_of(solution: Solution) -> Arrays:
 def attributes_from(record: Record, arrays: Arrays) -> dict[str, Any]:
     """The attributes of a solution."""
     _check_record(record)
-    axes, fields = len(record["domain"]), len(record["fields"])
+    axes = len(record["domain"])
+    fields = len(record["fields"])
     take = taker(arrays)
     network = _network_from(record["network"], axes, fields)
     theta = network.size + len(record["unknowns"])
-    places = ["interior", "initial"]
-    for axis in record["domain"]:
-        places += SIDES.get(axis, ())
-    region = Region(
-        points={place: take(f"points.{place}", place, axes) for place in places},
-        active={place: take(f"active.{place}", place) for place in places},
-        initial_values=take("region.initial_values", "initial", fields),
-        labels=take("region.labels", "interior", fields),
-        lengths=numbers_in(record["region"], "lengths", axes),
-        even=record["region"]["even"],
-    )
-    _require("region", 0 < region.even <= len(region.labels))
+    region = _region_from(record, take, axes, fields)
     adams = []
     for i, steps in enumerate(record["adam_steps"]):
         mean, square = take(f"adam.{i}", 2, theta)
         adams.append(Adam(mean, square, steps))
-    units = record["units"]
     return {
         **{name: record[name] for name in AS_THEY_ARE},
         "domain": {axis: tuple(ends) for axis, ends in record["domain"].items()},
@@ -101,13 +90,7 @@ def attributes_from(record: Record, arrays: Arrays) -> dict[str, Any]:
             for i, field in enumerate(record["readings"])
         ],
         "shared_error": take("shared_error", len(SHARED_TIMES), fields),
-        "units": Units(
-            origin=numbers_in(units, "origin", axes),
-            length=numbers_in(units, "length", axes),
-            offset=numbers_in(units, "offset", fields),
-            scale=numbers_in(units, "scale", fields),
-            stretch=float(numbers_in(units, "stretch")),
-        ),
+        "units": _units_from(record["units"], axes, fields),
         "network": network,
         "region": region,
         "chains": hmc.Run(
@@ -144,6 +127,32 @@ def _check_record(record: Record) -> None:
     _require("adam_steps", all(isinstance(n, int) and n >= 0 for n in record["adam_steps"]))
     _require("domain", "".join(record["domain"]) in ("t", "xt", "xyt"))
     _require("domain", all(0 < high - low < np.inf for low, high in record["domain"].values()))
+
+
+def _region_from(record: Record, take: Function, axes: int, fields: int) -> Region:
+    places = ["interior", "initial"]
+    for axis in record["domain"]:
+        places += SIDES.get(axis, ())
+    region = Region(
+        points={place: take(f"points.{place}", place, axes) for place in places},
+        active={place: take(f"active.{place}", place) for place in places},
+        initial_values=take("region.initial_values", "initial", fields),
+        labels=take("region.labels", "interior", fields),
+        lengths=numbers_in(record["region"], "lengths", axes),
+        even=record["region"]["even"],
+    )
+    _require("region", 0 < region.even <= len(region.labels))
+    return region
+
+
+def _units_from(units: Record, axes: int, fields: int) -> Units:
+    return Units(
+        origin=numbers_in(units, "origin", axes),
+        length=numbers_in(units, "length", axes),
+        offset=numbers_in(units, "offset", fields),
+        scale=numbers_in(units, "scale", fields),
+        stretch=float(numbers_in(units, "stretch")),
+    )
 
 
 def _network_from(record: Record, axes: int, fields: int) -> Network:

@@ -28,7 +28,7 @@ import numpy as np
 from autograd.extend import Box, defvjp, primitive
 
 from bayes_pinn import Network, differentiate
-from pdes import Array, Function, Problem, Values, coordinates_of, derivatives_among
+from pdes import Array, Derivative, Function, Problem, Values, coordinates_of, derivatives_among
 
 Orders = tuple[int, ...]  # of a derivative, along each axis
 
@@ -56,11 +56,9 @@ class Taylor:
         self, problem: Problem, network: Network, points: Array, names: set[str]
     ) -> Function:
         wanted = derivatives_among(problem, sorted(names))
-        orders = tuple(sorted({b for _, a in wanted.values() for b in up_to(a)}))  # lowest first
+        orders = needed_for(wanted.values())
         products = [products_for(a, orders) for a in orders]
-        with warnings.catch_warnings(action="ignore"):  # autograd warns of a derivative that is 0.
-            inputs = [differentiate(network.inputs, a)(points) / factorials(a) for a in orders]
-        own = np.array(inputs, self.precision)
+        own = series_of_inputs(network, points, orders).astype(self.precision)
         together = self.sets.setdefault(orders, [])
         points_before = sum(series.shape[1] for series in together)
         together.append(own)
@@ -70,7 +68,8 @@ class Taylor:
             if not isinstance(weights, Box) or weights.ndim == 2:
                 return through_network(weights, Pass(network, products, own)), 0
             if weights is not self.weights:
-                self.weights, self.fields = weights, {}
+                self.weights = weights
+                self.fields = {}
             if orders not in self.fields:
                 one_pass = Pass(network, products, np.hstack(together))
                 self.fields[orders] = through_network(weights, one_pass)
@@ -85,6 +84,17 @@ class Taylor:
             return found
 
         return values
+
+
+def needed_for(wanted: Iterable[Derivative]) -> tuple[Orders, ...]:
+    """The coefficients of these derivatives, and all that they depend on, lowest first."""
+    return tuple(sorted({b for derivative in wanted for b in up_to(derivative.orders)}))
+
+
+def series_of_inputs(network: Network, points: Array, orders: tuple[Orders, ...]) -> Array:
+    """The inputs do not depend on the weights, so autograd differentiates them, just once."""
+    with warnings.catch_warnings(action="ignore"):  # autograd warns of a derivative that is 0.
+        return np.array([differentiate(network.inputs, a)(points) / factorials(a) for a in orders])
 
 
 def up_to(a: Orders) -> Iterable[Orders]:
