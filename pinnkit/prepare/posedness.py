@@ -11,6 +11,7 @@ import numpy as np
 from pdes import Array, Problem, Values, conditions_at, derivatives_among, names_in, space_axes
 from pinnkit.check.functions import slopes_of
 from pinnkit.check.probes import extents, probe_count, seen_from
+from pinnkit.check.problem import is_solved_at_once
 from pinnkit.prepare import waves
 from pinnkit.prepare.breaks import Break
 from pinnkit.prepare.waves import Linearised
@@ -102,3 +103,25 @@ def broken_flux(linear: Linearised, jumps: list[Break]) -> Iterator[str]:
                     "that, make the flux a second field: fields=('u', 'q'), with residuals "
                     f"u_t + q_{name} and q + k * u_{name}."
                 )
+
+
+# ---- Not the question that was meant: the answer is a constant, or no reading can move it ----
+
+ALREADY_MET = (
+    "A constant meets every condition, and the fit is likely to end there. To find another "
+    "solution, such as a buckled beam or an eigenfunction, add a condition that gives it a size."
+)
+NOTHING_TO_LEARN = (
+    "There are no unknowns, so the start and the equation are taken as exact. The measurements "
+    "are checked against the solution, and cannot move it. If the start is in doubt, leave it "
+    "out, or make it an unknown, as in initial=lambda a: a with unknowns={'a': (mean, sd)}."
+)
+
+
+def nothing_to_find(linear: Linearised, given: Problem) -> Iterator[str]:
+    problem = linear.problem
+    unmet = (c(seen_from(problem, c.place, linear.state)).any() for c in problem.conditions)
+    if not (given.t or given.readings or any(unmet)):
+        yield ALREADY_MET
+    if given.readings and not (given.unknowns or is_solved_at_once(given)):
+        yield NOTHING_TO_LEARN

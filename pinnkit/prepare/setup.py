@@ -12,7 +12,7 @@ from bayes_pinn import Network, Region
 from pdes import Array, Condition, Function, Problem, Values, corners_of, derivatives_among
 from pinnkit.check import functions
 from pinnkit.check.arguments import check_size
-from pinnkit.check.probes import extents, perturbed, seen_from, usual_size
+from pinnkit.check.probes import extents, perturbed, usual_size
 from pinnkit.check.problem import is_solved_at_once
 from pinnkit.prepare import posedness, walls
 from pinnkit.prepare.network import (
@@ -27,7 +27,7 @@ from pinnkit.prepare.network import (
 )
 from pinnkit.prepare.rough import RoughPlaces, equation_weight, rough_places
 from pinnkit.prepare.scales import STIFF, TimeScales, residual_unit, time_scales_of, units_of
-from pinnkit.prepare.stand_in import stand_in, with_guessed_starts
+from pinnkit.prepare.stand_in import stand_in, values_given, with_guessed_starts
 from pinnkit.prepare.suspects import Suspect, abrupt_changes, torn_corners
 from pinnkit.prepare.units import Units, in_units, users_own
 from pinnkit.prepare.waves import Linearised
@@ -142,17 +142,6 @@ def prepare(
     )
 
 
-ALREADY_MET = (
-    "A constant meets every condition, and the fit is likely to end there. To find another "
-    "solution, such as a buckled beam or an eigenfunction, add a condition that gives it a size."
-)
-NOTHING_TO_LEARN = (
-    "There are no unknowns, so the start and the equation are taken as exact. The measurements "
-    "are checked against the solution, and cannot move it. If the start is in doubt, leave it "
-    "out, or make it an unknown, as in initial=lambda a: a with unknowns={'a': (mean, sd)}."
-)
-
-
 def _doubts(
     linear: Linearised,
     any_state: Values,
@@ -173,13 +162,9 @@ def _doubts(
     cautions += [suspect.message for suspect in suspects if suspect.foretold][:1]
     if not settings.gauss_newton:  # Its network may be too large for the verdict's better test.
         cautions += too_few
-    unmet = (c(seen_from(problem, c.place, linear.state)).any() for c in problem.conditions)
-    if not (given.t or given.readings or any(unmet)):
-        cautions.append(ALREADY_MET)
-    if problem.readings and not problem.unknowns and not at_once:
-        cautions.append(NOTHING_TO_LEARN)
-    read = [data.field or problem.fields[0] for data in problem.readings if at_once]
-    faults = posedness.free_levels(problem, any_state, known=[*read, *given.unknowns])
+    cautions += posedness.nothing_to_find(linear, given)
+    known = [field for field in problem.fields if at_once and values_given(given, field).size]
+    faults = posedness.free_levels(problem, any_state, known)
     return Doubts(False, faults, cautions, suspects, too_few + too_many)
 
 
