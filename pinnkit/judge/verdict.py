@@ -61,7 +61,8 @@ def judge(setup: Setup, ending: Ending, history: list[dict[str, Any]]) -> dict[s
     failed_at = min((finding.since for finding in findings), default=np.inf)
     warnings = cautions(setup, ending, z)
     if findings:
-        warnings += in_words(setup, ending, findings, failed_at)
+        warnings += in_words(setup, findings, failed_at)
+        warnings += closing_words(setup, ending, failed_at)
     return dict(
         converged=not findings,
         warnings=list(dict.fromkeys(warnings)),  # each once
@@ -136,30 +137,32 @@ def cautions(setup: Setup, ending: Ending, z: Array) -> list[str]:
     return found
 
 
-def in_words(setup: Setup, ending: Ending, findings: list[Finding], failed_at: float) -> list[str]:
+def in_words(setup: Setup, findings: list[Finding], failed_at: float) -> Iterator[str]:
     """Any likely cause comes first, and takes the place of each finding's own advice."""
     causes = progress.suspects_near(setup, failed_at)
     if setup.at_once and any(finding.advice for finding in findings):
         causes = causes or [NO_ONE_FIT]
-    messages = list(causes)
+    yield from causes
     for since, message, advice in findings:
         if advice and not causes:
             message = f"{message} {advice}"
         when = "" if since == FROM_THE_START else f" from t = {users_time(setup, since):.3g}"
-        messages.append(message.replace(" from t = {t}", when))
+        yield message.replace(" from t = {t}", when)
+
+
+def closing_words(setup: Setup, ending: Ending, failed_at: float) -> Iterator[str]:
+    """What a run with any fault ends on: a hint about its walls, and how far it can be trusted."""
     had_its_chance = ending.finished or 0 < ending.region.share < HARDLY_BEGUN
     if had_its_chance and failed_at < AT_NO_TIME:  # A count is only a hint, once the fields fail.
-        messages += setup.doubts.counts
+        yield from setup.doubts.counts
     if setup.given.t:
         until = users_time(setup, failed_at)
         extent = "at no time" if until == setup.given.t[0] else f"up to t = {until:.3g}"
-        messages.append(f"The prediction can be trusted {extent}.")
-    return messages
+        yield f"The prediction can be trusted {extent}."
 
 
 def users_time(setup: Setup, time: float) -> float | None:
     """A time of the run on the user's clock, and within the user's window, if there is one."""
     if not setup.given.t:
         return None
-    point = np.full((1, len(setup.problem.domain)), time)  # Only its last coordinate matters.
-    return float(np.clip(setup.units.to_user(point)[0, -1], *setup.given.t))
+    return float(np.clip(setup.units.users_time(time), *setup.given.t))

@@ -56,6 +56,10 @@ class Units:
         points = np.outer(users, np.ones(len(self.origin)))  # Only one column matters.
         return self.to_nondimensional(points)[:, axis].reshape(np.shape(users))
 
+    def users_time(self, ours: Any) -> Array:
+        """The way back, for a time."""
+        return self.origin[-1] + self.length[-1] * elapsed(ours, self.stretch)
+
 
 def elapsed(time: Array, stretch: float) -> Array:
     """The share of the window that has gone by at a nondimensional time.

@@ -8,8 +8,8 @@ from conftest import accuracy, decay, rod, solve
 
 import pdes
 from experiments import problems
-from pinnkit.judge.checks import AT_NO_TIME, Finding
-from pinnkit.judge.verdict import Ending, in_words, judge
+from pinnkit.judge.checks import AT_NO_TIME
+from pinnkit.judge.verdict import Ending, closing_words, judge
 from pinnkit.prepare.setup import prepare
 from pinnkit.solver import Solver
 from pinnkit.train.model import OutOfTime
@@ -128,7 +128,7 @@ def test_a_count_of_conditions_speaks_only_once_a_run_has_failed():
 def test_nor_does_it_speak_if_only_the_unknowns_are_at_fault(solved, since, hinted):
     setup = prepare(rod(left=[lambda u: u, lambda u_xx: u_xx]), solved.settings)
     ending = Ending(solved.region, solved.chains, finished=True)
-    words = in_words(setup, ending, [Finding(since, "A fault.")], since)
+    words = closing_words(setup, ending, since)
     assert ("left wall takes 1" in " ".join(words)) == hinted
 
 
