@@ -175,15 +175,18 @@ def heat_2d() -> Problem:
 
 def poisson() -> Problem:
     """Steady. Where is a bar heated? Its source f is unknown, and only its temperature is read."""
+    skew = -0.2  # of a second harmonic, which moves the heat off the middle
+    sensors = np.linspace(0.02, 0.98, 30)  # None is on a wall, where u is known.
     noise = 0.01
+    mean_and_sd_of_f = (0, 10)  # a rough idea of its size, and no more
 
     def u(x: Array) -> Array:
-        return np.sin(np.pi * x) - 0.2 * np.sin(2 * np.pi * x)
+        return np.sin(np.pi * x) + skew * np.sin(2 * np.pi * x)
 
     def f(x: Array) -> Array:
-        return np.pi**2 * (np.sin(np.pi * x) - 0.8 * np.sin(2 * np.pi * x))
+        """-u_xx, worked out by hand."""
+        return np.pi**2 * (np.sin(np.pi * x) + 4 * skew * np.sin(2 * np.pi * x))
 
-    sensors = np.linspace(0.02, 0.98, 30)
     readings = u(sensors) + np.random.default_rng(0).normal(0, noise, sensors.size)
     return Problem(
         fields=("u", "f"),
@@ -191,7 +194,7 @@ def poisson() -> Problem:
         x=(0, 1),
         left=lambda u: u,
         right=lambda u: u,
-        unknowns={"f": (0, 10)},
+        unknowns={"f": mean_and_sd_of_f},
         measurements=Measurements(x=sensors, u=readings, noise=noise, field="u"),
         exact={"u": u, "f": f},
         name="poisson",
