@@ -1,13 +1,14 @@
 """The paper's table, at the paper's own settings. A run takes minutes to hours.
 
-Each run keeps a checkpoint in runs/paper, and goes on from there.
+Each run keeps a checkpoint in runs/paper, and goes on from there. Its chains share the cores, so
+`--jobs 1` finishes the first run soonest.
 """
 
 from itertools import product
 from pathlib import Path
 
 import bplpinn
-from experiments.common import CASES, Row, print_table, score, select, sweep, timed_run
+from experiments.common import CASES, Row, print_table, score, select, sweep
 from experiments.table import PAPER, WITH_LBFGS, papers
 
 FOLDER = Path("runs/paper")
@@ -31,7 +32,7 @@ def run(method: str, case: str, seed: int, whole: bool = False) -> Row:
         if len(solution.history) in EARLY:
             solution.save(folder / f"iteration-{len(solution.history)}.npz", overwrite=True)
 
-    solution, seconds = timed_run(
+    solution = bplpinn.solve(
         problem,
         preset="paper",
         method=name,
@@ -42,7 +43,7 @@ def run(method: str, case: str, seed: int, whole: bool = False) -> Row:
         resume=(folder / "run.npz").exists(),
         callback=keep_if_early,
     )
-    return {"cpu": seconds, **score(solution, problem.exact)}
+    return score(solution, problem.exact)
 
 
 def cell(found: list[Row], method: str, case: str) -> list[str]:
