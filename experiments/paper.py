@@ -1,14 +1,16 @@
 """The paper's table, at the paper's own settings. A run takes minutes to hours.
 
 Each run keeps a checkpoint in runs/paper, and goes on from there. Its chains share the cores, so
-`--jobs 1` finishes the first run soonest.
+`--jobs 1` finishes the first run soonest. `--report` also says how far each unfinished run has got.
 """
 
 from itertools import product
 from pathlib import Path
 
+import numpy as np
+
 import bplpinn
-from experiments.common import CASES, Row, print_table, score, select, sweep
+from experiments.common import CASES, Row, print_table, score, select, short, sweep
 from experiments.table import PAPER, WITH_LBFGS, papers
 
 FOLDER = Path("runs/paper")
@@ -23,7 +25,7 @@ def folder_of(method: str, case: str, seed: int) -> Path:
 
 
 def run(method: str, case: str, seed: int, whole: bool = False) -> Row:
-    """A loop stops once the domain is covered, which halves its cost, unless it is to be whole."""
+    """Unless it is to be whole, a loop stops once the domain is covered or its front stalls."""
     name, _, lbfgs = method.partition("+")
     problem = CASES[case]
     folder = folder_of(method, case, seed)
@@ -62,14 +64,40 @@ def report(rows: list[Row]) -> None:
     print_table(["method", "case", "our error", "the paper's", "reproduced"], lines)
 
 
+def progress(solution: bplpinn.Solution, case: str) -> list[str]:
+    """How far a run has got, and the error of its mean at the points that it has labelled."""
+    region = solution.region
+    x, t = solution.units.to_user(region.points["interior"][region.labelled]).T
+    mean, _ = solution.predict(x, t)
+    exact = CASES[case].exact
+    assert callable(exact)
+    truth = exact(x, t)
+    error = float(np.linalg.norm(mean - truth) / np.linalg.norm(truth))
+    iterations = f"{len(solution.history)} of {solution.settings.iterations}"
+    return [iterations, f"{region.share:.0%}", short(error)]
+
+
+def report_unfinished() -> None:
+    """A line for each checkpoint of a run that has not ended."""
+    lines = []
+    for method, case in product(ROWS, THE_PAPERS_CASES):
+        checkpoint = folder_of(method, case, seed=0) / "run.npz"
+        if checkpoint.exists() and not (solution := bplpinn.load(checkpoint)).finished:
+            lines.append([method, case, *progress(solution, case)])
+    if lines:
+        print_table(["method", "case", "iterations", "labelled", "error where labelled"], lines)
+
+
 if __name__ == "__main__":
     plan = [("bayes-pl", case, 0) for case in ("reaction 5", "reaction 7")]
     plan += [("pinn", case, 0) for case in THE_PAPERS_CASES]
     plan += [("pinn", "reaction 5", seed) for seed in (1, 2)]
     plan += [(method, "reaction 5", 0) for method in WITH_LBFGS]
     plan += [("bayes-no-pl", "react.-diff. 2", 0)]
-    for case in ("react.-diff. 2", "convection 30"):
-        plan += [(method, case, 0) for method in (*ENSEMBLES, "bayes-pl")]
+    plan += [(method, "react.-diff. 2", 0) for method in (*ENSEMBLES, "bayes-pl")]
     tasks = [{"method": method, "case": case, "seed": seed} for method, case, seed in plan]
-    tasks += [{"method": m, "case": "reaction 7", "seed": 0, "whole": True} for m in ENSEMBLES]
+    # On convection the front creeps, which `stop_early` can take for a stall.
+    whole = [*product(ENSEMBLES, ("reaction 7", "convection 30")), ("bayes-pl", "convection 30")]
+    tasks += [{"method": method, "case": case, "seed": 0, "whole": True} for method, case in whole]
     report(sweep("paper", run, tasks))
+    report_unfinished()
