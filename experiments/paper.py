@@ -5,6 +5,7 @@ Each run keeps a checkpoint in runs/paper, and goes on from there. Its chains sh
 """
 
 from itertools import product
+from math import sqrt
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +13,13 @@ import numpy as np
 import bplpinn
 from experiments.common import CASES, Row, print_table, score, select, short, sweep
 from experiments.table import PAPER, WITH_LBFGS, papers
+from pinnkit import settings
 
 FOLDER = Path("runs/paper")
 EARLY = (1, 10)  # The paper's third figure shows the run after these iterations.
-ROWS = PAPER | WITH_LBFGS
+# The paper's *reliable* test bounds an error, but the code that it follows bounds the square.
+SQUARED = {"ensemble-no-pl+squared": PAPER["ensemble-no-pl"]}
+ROWS = PAPER | WITH_LBFGS | SQUARED
 ENSEMBLES = ("ensemble-pl", "ensemble-no-pl")
 THE_PAPERS_CASES = list(CASES)[: len(PAPER["pinn"])]
 
@@ -26,7 +30,8 @@ def folder_of(method: str, case: str, seed: int) -> Path:
 
 def run(method: str, case: str, seed: int, whole: bool = False) -> Row:
     """Unless it is to be whole, a loop stops once the domain is covered or its front stalls."""
-    name, _, lbfgs = method.partition("+")
+    name, _, variant = method.partition("+")
+    tolerance = settings.PAPER["label_tolerance"]
     problem = CASES[case]
     folder = folder_of(method, case, seed)
 
@@ -38,7 +43,8 @@ def run(method: str, case: str, seed: int, whole: bool = False) -> Row:
         problem,
         preset="paper",
         method=name,
-        optimizer="adam+lbfgs" if lbfgs else "adam",
+        optimizer="adam+lbfgs" if variant == "lbfgs" else "adam",
+        label_tolerance=sqrt(tolerance) if variant == "squared" else tolerance,
         seed=seed,
         stop_early=not whole,
         out=folder,
@@ -95,6 +101,7 @@ if __name__ == "__main__":
     plan += [(method, "reaction 5", 0) for method in WITH_LBFGS]
     plan += [("bayes-no-pl", "react.-diff. 2", 0)]
     plan += [(method, "react.-diff. 2", 0) for method in (*ENSEMBLES, "bayes-pl")]
+    plan += [(method, "convection 30", 0) for method in SQUARED]
     tasks = [{"method": method, "case": case, "seed": seed} for method, case, seed in plan]
     # On convection the front creeps, which `stop_early` can take for a stall.
     whole = [*product(ENSEMBLES, ("reaction 7", "convection 30")), ("bayes-pl", "convection 30")]
