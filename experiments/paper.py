@@ -8,10 +8,10 @@ from itertools import product
 from math import sqrt
 from pathlib import Path
 
-import numpy as np
-
 import bplpinn
+import pdes
 from experiments.common import CASES, Row, print_table, score, select, short, sweep
+from experiments.scores import score_of
 from experiments.table import PAPER, WITH_LBFGS, papers
 from pinnkit import settings
 
@@ -74,13 +74,11 @@ def progress(solution: bplpinn.Solution, case: str) -> list[str]:
     """How far a run has got, and the error of its mean at the points that it has labelled."""
     region = solution.region
     x, t = solution.units.to_user(region.points["interior"][region.labelled]).T
-    mean, _ = solution.predict(x, t)
-    exact = CASES[case].exact
-    assert callable(exact)
-    truth = exact(x, t)
-    error = float(np.linalg.norm(mean - truth) / np.linalg.norm(truth))
+    mean, sd = solution.predict(x, t)
+    truth = pdes.truth_of(CASES[case].exact, "u", {"x": x, "t": t})
+    error = short(score_of(mean, sd, truth).error) if region.labelled.any() else "-"
     iterations = f"{len(solution.history)} of {solution.settings.iterations}"
-    return [iterations, f"{region.share:.0%}", short(error)]
+    return [iterations, f"{region.share:.0%}", error]
 
 
 def report_unfinished() -> None:
@@ -88,7 +86,10 @@ def report_unfinished() -> None:
     lines = []
     for method, case in product(ROWS, THE_PAPERS_CASES):
         checkpoint = folder_of(method, case, seed=0) / "run.npz"
-        if checkpoint.exists() and not (solution := bplpinn.load(checkpoint)).finished:
+        if not checkpoint.exists():
+            continue
+        solution = bplpinn.load(checkpoint)
+        if not solution.finished:
             lines.append([method, case, *progress(solution, case)])
     if lines:
         print_table(["method", "case", "iterations", "labelled", "error where labelled"], lines)

@@ -31,7 +31,7 @@ def worst_score(result: Any, exact: Any, seed: int = 0) -> Score:
     scores = []
     for field, truth in truths.items():
         mean, sd = result.predict(**at, field=field)
-        scores.append(_score(mean, sd, truth(*map(np.copy, at.values()))))
+        scores.append(score_of(mean, sd, truth(*map(np.copy, at.values()))))
     return max(scores)._replace(coverage=min(score.coverage for score in scores))
 
 
@@ -45,7 +45,7 @@ def _random_points(domain: dict[str, tuple[float, float]], seed: int) -> dict[st
     return at
 
 
-def _score(mean: Array, sd: Array, truth: Array) -> Score:
+def score_of(mean: Array, sd: Array, truth: Array) -> Score:
     size = np.linalg.norm(truth) or np.sqrt(POINTS)  # A field that is 0 gets its plain rms error.
     return Score(
         error=float(np.linalg.norm(mean - truth) / size),

@@ -32,15 +32,12 @@ def test_a_sweep_sends_a_bare_autograd_function_with_its_derivative(tmp_path, mo
 
 
 def test_an_unfinished_run_is_scored_where_it_is_labelled(tmp_path, monkeypatch, capsys):
-    class Stop(Exception):
-        pass
-
     def stop(solution):
-        raise Stop
+        raise KeyboardInterrupt
 
     monkeypatch.setattr(paper, "FOLDER", tmp_path)
     folder = paper.folder_of("ensemble-pl", "reaction 5", seed=0)
-    with pytest.raises(Stop):
+    with pytest.raises(KeyboardInterrupt):
         bplpinn.solve(pdes.reaction(5), method="ensemble-pl", out=folder, jobs=1, callback=stop)
     paper.report_unfinished()
     last_line = capsys.readouterr().out.strip().splitlines()[-1]
@@ -48,3 +45,8 @@ def test_an_unfinished_run_is_scored_where_it_is_labelled(tmp_path, monkeypatch,
     assert (method, case, iterations) == ("ensemble-pl", "reaction 5", "1 of 60")
     assert 0 < float(labelled.strip("%")) < 50
     assert 0 < float(error) < 1e-2
+
+
+def test_a_run_with_no_label_has_no_error_to_show():
+    solution = bplpinn.solve(pdes.reaction(5), method="pinn", first_steps=1, jobs=1)
+    assert paper.progress(solution, "reaction 5")[1:] == ["0%", "-"]
