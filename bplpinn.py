@@ -490,7 +490,7 @@ def checked(step: Step, rng: Generator) -> Step:
     )
     step = replace(step, region=region)
     if not region.covered:
-        cause = "the labels stop" if failed_at == np.inf else "a residual is large at fresh points"
+        cause = "the labels stop" if failed_at == np.inf else "a validation residual is large"
         message = f"Trust the result only up to t = {step.trusted_until:.3g}: {cause} ({step})."
         warnings.warn(message, stacklevel=3)
     return step
@@ -612,7 +612,7 @@ def check_settings(chosen: dict[str, Any]) -> None:
 SYSTEMS = ("reaction", "diffusion", "reaction-diffusion", "convection")
 PARAMETERS = {
     "rho": "reaction rate (5)",
-    "d": "diffusion's waves (5); reaction-diffusion's rate (2)",
+    "d": "wavenumber in diffusion (5); diffusivity in reaction-diffusion (2)",
     "beta": "convection speed (30)",
 }
 

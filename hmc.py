@@ -353,13 +353,13 @@ def warn_of_trouble(run: Run) -> None:
     if run.divergences.any():
         message = (
             f"{run.divergences.sum()} trajectories diverged after warm-up, so the draws may miss "
-            "part of the density: try a higher target, or a form with no edges or narrow necks."
+            "part of the density: try a higher `target`, or reparametrise the density."
         )
         warnings.warn(message, stacklevel=3)
     if count := np.sum(run.cut_short):
         message = (
             f"NUTS hit its depth limit in {count} trajectories after warm-up, so the chains move "
-            "slowly: try more doublings, or a better mass."
+            "slowly: try more doublings, or a better mass matrix."
         )
         warnings.warn(message, stacklevel=3)
 

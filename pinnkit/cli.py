@@ -179,18 +179,16 @@ def parser(arguments: list[str]) -> Parser:
     add("--system", choices=SYSTEMS, required=True)
     for name, meaning in bplpinn.PARAMETERS.items():
         add(f"--{name}", type=float, help=meaning)
-    add("--plain", action="store_true", help="run only the loop that the four top files teach")
-    add("--out", type=Path, metavar="DIR", help="for the results (a new runs/SYSTEM-N)")
+    add("--plain", action="store_true", help="run the teaching loop, grow, instead of solve")
+    add("--out", type=Path, metavar="DIR", help="output folder (a new runs/SYSTEM-N)")
     add("--overwrite", action="store_true", help="replace the results in DIR")
     add("--json", action="store_true", help="print the summary alone, as JSON")
     add("--quiet", action="store_true", help="show no progress")
-    group = flags.add_argument_group(
-        "settings (with the values for the default method, without --plain)"
-    )
+    group = flags.add_argument_group("settings (defaults in brackets; --plain has its own)")
 
     add("--resume", action="store_true", help="go on from the run in DIR")
     add("--jobs", type=int, metavar="N", help="processes (one for each chain)")
-    add("--max-seconds", type=float, metavar="S", help="stop then; it can be resumed")
+    add("--max-seconds", type=float, metavar="S", help="time limit; the run can be resumed")
     for setting in fields(Settings):
         shown = "--help-all" in arguments or setting.name in MAIN
         text = f"{setting.metadata['help']} ({setting.default})" if shown else argparse.SUPPRESS

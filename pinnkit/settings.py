@@ -38,7 +38,7 @@ class Settings:
     width: int = setting(20, "units in each hidden layer")
     activation: str = setting("tanh", "of the hidden units", choices=ACTIVATIONS)
     scaled: bool = setting(True, "scale x, t, u and the residuals to near 1")
-    wavy_start: bool = setting(True, "steep first weights; sines for waves")
+    wavy_start: bool = setting(True, "large first-layer weights; sines for fast waves")
     precision: str = setting(
         "float64", "of the network in training", choices=("float64", "float32")
     )
@@ -46,7 +46,7 @@ class Settings:
     # The points
     initial_points: int = setting(128, "points on the initial condition")
     collocation_points: int = setting(1000, "points where the equation is enforced")
-    boundary_points: int = setting(200, "times on the boundary")
+    boundary_points: int = setting(200, "points on each boundary")
     added_points: int = setting(80, "most collocation points added in an iteration", least=0)
     equation_at_start: bool = setting(False, "enforce the equation at the initial points too")
 
@@ -67,28 +67,28 @@ class Settings:
     label: str = setting("median", "which average of the draws", choices=("median", "mean"))
     withdraw: bool = setting(True, "take back the labels that validation points contradict")
     stop_early: bool = setting(True, "stop once the domain is covered, or the labels stop growing")
-    patience: int = setting(10, "iterations to wait for the labelled share to set a record")
-    last_run: bool = setting(True, "end with a longer run, with no labels in the posterior")
+    patience: int = setting(10, "iterations without growth before the loop stops")
+    last_run: bool = setting(True, "end with a closer fit and more draws, with no labels")
 
     # The optimiser
-    optimizer: str = setting("gauss-newton", "how networks move downhill", choices=OPTIMIZERS)
+    optimizer: str = setting("gauss-newton", "how the networks are trained", choices=OPTIMIZERS)
     first_steps: int = setting(100, "most optimiser steps in the first iteration", least=0)
     steps: int = setting(30, "most optimiser steps in each later iteration", least=0)
-    last_steps: int = setting(40, "most optimiser steps before the last run", least=0)
+    last_steps: int = setting(40, "most optimiser steps of the final fit", least=0)
     learning_rate: float = setting(1e-3, "Adam's rate")
 
     # The sampler
-    chains: int = setting(2, "Markov chains, or networks in a plain ensemble")
+    chains: int = setting(2, "Markov chains, or networks in a deep ensemble")
     separate_starts: bool = setting(True, "give each chain its own initial weights")
     sampler: str = setting("hmc", "how a trajectory's length is set", choices=("hmc", "nuts"))
     warmup: int = setting(8, "warm-up draws of a chain in each iteration", least=0)
     draws: int = setting(8, "kept draws of a chain in each iteration")
     leapfrog_steps: int = setting(4, "steps in a trajectory; NUTS takes under twice as many")
-    last_draws: int = setting(20, "kept draws of a chain in the last run, after half as many")
-    last_leapfrog_steps: int = setting(4, "steps in a trajectory of the last run")
+    last_draws: int = setting(20, "final draws of each chain; 1,000 with unknowns")
+    last_leapfrog_steps: int = setting(4, "steps in a trajectory of the final draws")
     target_acceptance: float = setting(0.7, "what dual averaging aims for")
     jitter: float = setting(0.3, "share by which the step size varies at random", least=0)
-    mass_matrix: bool = setting(True, "use the posterior's curvature as the mass")
+    mass_matrix: bool = setting(True, "use the posterior's curvature as the mass matrix")
 
     @property
     def bayesian(self) -> bool:

@@ -290,7 +290,7 @@ def test_grow_runs_nothing_from_the_kit():
 
 def test_labels_are_taken_back_from_the_time_when_the_residual_adds_up_to_too_much():
     step = ramp_labelled_until(1, slopes=(1, 1.05))  # The last draw has a residual of 0.05.
-    with pytest.warns(UserWarning, match="a residual is large at fresh points"):
+    with pytest.warns(UserWarning, match="a validation residual is large"):
         step = bplpinn.checked(step, np.random.default_rng(0))
     assert step.trusted_until == approx(bplpinn.MOST_HARM / 0.05, abs=1.5 / bplpinn.CELLS)
 
@@ -313,7 +313,7 @@ def test_growth_that_multiplies_small_errors_is_not_trusted_to_the_end():
         return np.exp(-50 * (x - 0.5) ** 2)
 
     problem = pdes.Problem(lambda u, u_t: u_t - 14 * u * (1 - u), bump, (0, 1), (0, 1))
-    with pytest.warns(UserWarning, match="a residual is large at fresh points"):
+    with pytest.warns(UserWarning, match="a validation residual is large"):
         *_, step = bplpinn.grow(problem, label_variance=np.inf)  # So only the last check refuses.
     assert 0.1 < step.trusted_until < 0.9
     x = np.linspace(0, 1, 200)
@@ -341,7 +341,7 @@ def test_a_wrong_answer_is_not_covered_even_if_every_point_gets_a_label(problem)
     def credulous(step, x, t):
         return np.full(t.size, True)
 
-    with pytest.warns(UserWarning, match="a residual is large at fresh points"):
+    with pytest.warns(UserWarning, match="a validation residual is large"):
         step = last_step(problem, criterion=credulous, sampler=laplace)
     assert not step.region.covered
     assert step.predict(0.5, 1)[1] == np.inf

@@ -32,12 +32,12 @@ LEFT_OPEN = (
     "derivatives, fix its value on one side."
 )
 UNMET_IN_ONE_PLACE = (
-    "{} cannot be met on any mesh that is affordable: the solution is too abrupt there. Smooth the "
+    "{} is not satisfied on the finest mesh allowed: the solution is too abrupt there. Smooth the "
     "corner, jump or source."
 )
 UNMET_EVERYWHERE = (
-    "No solution was found from any start: the equations and conditions cannot all be met, least "
-    "of all {}. Check that they agree with each other, or give a guess."
+    "No solution was found from any first guess: the equations and conditions cannot all hold. The "
+    "largest residual is {}. Check that they agree with each other, or give a guess."
 )
 
 
@@ -100,7 +100,7 @@ def _described(mode: Fit) -> str:
 
 A_JUMP = 0.05  # of a residual's terms. Rounding off a kink misses by less.
 MOVED = (
-    "The draws do not meet {} on the cells of the best fit. If a coefficient moves a switch, as in "
+    "The draws do not satisfy {} on the best fit's mesh. If a coefficient moves a switch, as in "
     "t > lag, smooth the switch with np.tanh."
 )
 
@@ -116,9 +116,9 @@ def moved_switch(draw: Fit) -> Iterator[Finding]:
 MOST_ERROR = 0.01  # of a field's size. Past this, the estimate of the error is itself unsafe.
 
 TOO_ROUGH = (
-    "The error of {field} passes {share:.0%} of its size near {place}. Either the solution is too "
-    "abrupt there, as at a jump, a corner or a tiny source, or the equations multiply small "
-    "errors, as in chaos."
+    "The estimated error of {field} exceeds {share:.0%} of its size near {place}. Either the "
+    "solution is too abrupt there, as at a jump, a corner or a tiny source, or the equations "
+    "multiply small errors, as in chaos."
 )
 
 

@@ -28,7 +28,7 @@ class Stalled(Exception):
 
 CANNOT_FOLLOW = (
     "{} cannot be met by any piece. The solution may blow up or form a shock there, a switch may "
-    "chatter, or the conditions may contradict each other."
+    "flip on and off without end, or the conditions may contradict each other."
 )
 
 

@@ -15,8 +15,8 @@ from pinnkit.cells.fit import Fit, Linear, corrected, descend, linearised
 from pinnkit.priors import noise_name, noises_at
 
 EMULATED = (
-    "Approximation: the weights follow the coefficients to their best fit, and HMC ran on an "
-    "emulator of that fit, whose log density was off by {:.2g} (sd)."
+    "Approximation: the weights are refitted for each value of the coefficients, and HMC ran on an "
+    "emulator of those fits. The error of its log density has an sd of {:.2g}."
 )
 LINEARISED = "Approximation: the fields' posterior is linearised around their best fit."
 INFERRED = "The initial value of {} was not given, and is inferred."

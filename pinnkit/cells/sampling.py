@@ -13,7 +13,7 @@ from pinnkit.cells.fit import Fit
 TIGHTER = 100
 
 
-class Puck(hmc.Hamiltonian):
+class BandedHamiltonian(hmc.Hamiltonian):
     """The lesson's Hamiltonian, with J'J as its mass, in the form that `banded` keeps it.
 
     The force uses the mode's Jacobian. The Metropolis test has the true energy, so that is exact.
@@ -49,4 +49,4 @@ def sampled(mode: Fit, chains: int, draws: int, rng: Generator) -> hmc.Run:
         step_size=min(LONGEST_STEP, STEP_FACTOR / mode.theta.size**0.25),
     )
     starts = mode.theta + mode.linear.moves(rng, chains) / TIGHTER
-    return hmc.Run.of([chain(Puck(mode), start, rng) for start in starts])
+    return hmc.Run.of([chain(BandedHamiltonian(mode), start, rng) for start in starts])

@@ -24,12 +24,12 @@ STANDARD_ERRORS = 3  # A mean of n terms strays by about 1 / sqrt(n), and rarely
 A_PATTERN = 4  # standard errors. The sum below is skewed, so it needs one more.
 
 TOO_LARGE = (
-    "The measurements of {field} miss the solution by {size:.1f} times their noise: check the "
+    "The rms residual of the measurements of {field} is {size:.1f} times their noise: check the "
     "noise, the equation and the priors, or let the noise be an unknown."
 )
 IN_A_PATTERN = (
-    "The measurements of {field} miss the solution in a smooth pattern, which noise would not "
-    "give: check the equation and the priors."
+    "The measurements of {field} have correlated residuals, which noise would not give: "
+    "check the equation and the priors."
 )
 
 

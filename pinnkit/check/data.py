@@ -51,7 +51,7 @@ Shape = tuple[int, ...]
 def columns_of(given: dict[str, Any]) -> dict[str, Array]:
     """Flat arrays, as long as u. A noise that names an unknown is left out."""
     if not {"u", "noise"} < set(given):
-        raise ValueError("measurements need a place, u and noise: Measurements(t=, u=, noise=)")
+        raise ValueError("measurements need coordinates, u and noise: Measurements(t=, u=, noise=)")
     if isinstance(given["noise"], str) and given["noise"].isidentifier():
         del given["noise"]
     arrays = {name: as_numbers(f"measurements' {name}", each) for name, each in given.items()}

@@ -26,7 +26,7 @@ STUCK = (
     "last_draws, or a higher target_acceptance."
 )
 TOO_UNSURE = (
-    f"The error, or the spread of the draws, passes {TOLERANCE:.0%} of the solution's size."
+    f"The estimated error, or the draws' spread, exceeds {TOLERANCE:.0%} of the solution's size."
 )
 UNMET = "'{}' is not met between the training points: try more points, or a larger width."
 

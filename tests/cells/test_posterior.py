@@ -152,4 +152,4 @@ def test_two_modes_are_each_listed():
 @pytest.mark.usefixtures("quick_fits")
 def test_an_unknown_noise_does_not_hide_a_wrong_model():
     line = decay(lambda u_t, k: u_t + k, "s", unknowns={"k": (1, 1), "s": stats.halfnorm()})
-    assert len(failed(line, "smooth pattern").warnings) == 1
+    assert len(failed(line, "correlated residuals").warnings) == 1

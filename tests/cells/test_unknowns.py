@@ -26,7 +26,7 @@ def measured_line(count, departure, noise=0.1):
 def test_a_faint_pattern_is_exposed_by_many_measurements_and_not_by_few():
     assert bplpinn.solve(measured_line(30, 0.03)).converged
     assert bplpinn.solve(measured_line(2000, 0)).converged
-    assert failed(measured_line(2000, 0.03), "smooth pattern").predict(0.5)[1] == np.inf
+    assert failed(measured_line(2000, 0.03), "correlated residuals").predict(0.5)[1] == np.inf
 
 
 def test_a_noise_that_is_stated_too_small_is_named():

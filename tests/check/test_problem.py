@@ -76,7 +76,7 @@ def no_training(monkeypatch):
         ({"initial": lambda x: math.sin(x)}, "initial failed.*not math"),
         ({"initial": lambda x: 1 / x}, "initial is not finite"),
         ({"initial": lambda x: x[:, None]}, "initial returns the wrong shape"),
-        ({"initial": lambda x, t: x}, "initial takes x and then any unknowns"),
+        ({"initial": lambda x, t: x}, "initial may take only x.*but it takes x, t"),
         ({"initial": "sin(x)"}, "initial"),
         ({"left": 0}, "left must be a function"),
         ({"left": lambda t: np.sin(t)}, "left must name u"),
