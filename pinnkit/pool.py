@@ -77,16 +77,19 @@ def _if_the_same(checksum: Task, expected: Array, task: Task) -> Any:
     try:
         same = np.allclose(checksum(), expected, rtol=ROUNDING, atol=0, equal_nan=True)
     except Exception as error:
-        raise WorkerMismatch(f"your functions fail in another one ({error})") from None
+        raise WorkerMismatch(f"your functions fail in a worker ({error})") from None
     if not same:
         raise WorkerMismatch(
-            "your functions give other values in another, which imports modules afresh"
+            "your functions give different values in a worker, which imports your modules again"
         )
     return task()
 
 
 def _follow_parent(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+    """Leave Ctrl-C to the parent, and end when it does, even if it is killed.
+
+    On Windows getppid never changes, so a worker there waits for joblib's idle timeout.
+    """
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -94,8 +97,7 @@ def _follow_parent(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":  # On Windows, getppid does not change when the parent dies.
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 # ---- Sending a task, so that autograd can still differentiate it ----

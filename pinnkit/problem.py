@@ -91,15 +91,10 @@ class Statement(Problem):
                     f"{role} asks for {name!r}, which is not available: use the axes "
                     f"({', '.join(self.domain)}), the fields ({', '.join(self.fields)}) or "
                     "their derivatives, such as u_t or u_xx, or declare it in fields or unknowns. "
-                    "Space "
-                    "can be an interval x or a rectangle x, y: there is no third axis and no "
+                    "Space can be an interval x or a rectangle x, y: there is no third axis and no "
                     "other shape"
                 )
         return tuple(needs)
-
-    def boundary(self, side: str) -> list[Function]:
-        """The residuals on one side, always as a list."""
-        return listed(getattr(self, side))
 
     @property
     def readings(self) -> list[Any]:
@@ -181,8 +176,8 @@ def arguments_of(problem: Statement, name: str, start: Function) -> tuple[list[s
         return [], unknowns + required
     if len(required) in (0, len(space)):
         return space, unknowns
-    takes = f"{', '.join(space)} and then" if space else "only"
-    raise ValueError(f"{name} takes {takes} any unknowns, not {', '.join(parameters)}")
+    allowed = ", ".join([*space, "names from unknowns"])
+    raise ValueError(f"{name} may take only {allowed}, but it takes {', '.join(parameters)}")
 
 
 def joins_of(problem: Statement, axis: str, equations: list[Condition]) -> list[Condition]:
@@ -219,7 +214,7 @@ def space_axes(problem: Statement) -> list[str]:
 
 
 def is_bounded(problem: Statement, axis: str) -> bool:
-    return any(map(problem.boundary, SIDES[axis]))
+    return any(listed(getattr(problem, side)) for side in SIDES[axis])
 
 
 def corners_of(problem: Any) -> Array:

@@ -11,6 +11,7 @@ from pinnkit.cells.latents import FIRST_LENGTH, latents_of, measured_values
 from pinnkit.cells.levels import level_of
 from pinnkit.cells.mesh import WIDEST, Mesh
 from pinnkit.cells.system import Clock, Layout, System
+from pinnkit.check.problem import functions_of
 from pinnkit.priors import maps_of, noise_name, typical_values
 from pinnkit.problem import Statement, highest_orders, initial_values, names_in
 
@@ -37,7 +38,7 @@ def first_mesh(problem: Statement, cuts: Sequence[Array], whole: bool = False) -
     if len(domain) == 1:
         most = max((data.u.size for data in problem.readings), default=0)
         count = np.clip(most // MEASUREMENTS_A_CELL, count, MOST_FIRST_CELLS)
-        if set(problem.fields) & set(problem.unknowns):
+        if functions_of(problem):
             count = max(count, CELLS_FOR_A_FUNCTION)
 
     pairs = zip(cuts, domain.values(), strict=True)

@@ -71,9 +71,9 @@ def _names_from(given: Any) -> tuple[Any, ...]:
     return (given,) if given else ()
 
 
-def functions_of(problem: Statement) -> dict[str, Any]:
-    """The fields that are unknown functions, each with its (mean, sd)."""
-    return {name: prior for name, prior in problem.unknowns.items() if name in problem.fields}
+def functions_of(problem: Statement) -> set[str]:
+    """The fields that are unknown functions."""
+    return set(problem.unknowns) & set(problem.fields)
 
 
 def lost_starts(problem: Statement) -> list[str]:
@@ -96,9 +96,7 @@ def _is_pair(value: Any) -> bool:
 def _check_domain(problem: Statement) -> None:
     has_a_start = problem.initial is not None or problem.initial_rate is not None
     if problem.t is None and (has_a_start or problem.x is None):
-        raise ValueError(
-            "give the time window, t=(start, end). A steady problem has an x, and no initial"
-        )
+        raise ValueError("give t=(start, end), or for a steady problem, give x and no initial")
     if problem.x is None and problem.y is not None:
         raise ValueError("y is the second space axis: call a single one x")
     for axis, ends in problem.domain.items():
