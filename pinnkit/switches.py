@@ -3,10 +3,13 @@
 No grid is fine enough to hit every pulse. But `t > 30` changes where t - 30 is zero, and that *gap*
 is smooth. So watch the comparisons that a function makes, as an ODE solver watches for events, and
 find the roots of their gaps. What makes no comparison, such as a table, is scanned instead.
+
+A scan along a line would pass by a spot that is narrow along two axes, such as exp(-r² / w²). Its
+argument is smooth too, so with several axes it counts as a switch, where that argument is FAR.
 """
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Collection, Iterator
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -15,20 +18,22 @@ from pinnkit.problem import Condition, Statement, Values
 
 COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal, np.maximum, np.minimum)
 AROUND_ZERO = (np.absolute, np.sign, np.heaviside)  # These compare their first argument with 0.
+STEEP = ("exp", "exp2", "power", "tanh", "cosh", "erf", "erfc", "expit")  # in their last argument
+FAR = 400  # A Gaussian is then cut 20 widths from its centre, so only a narrow one is cut at all.
 
 
 class Watched(np.ndarray):
     """Coordinates that note the gap of each comparison made with them, or with any result."""
 
-    gaps: list[Array]
-
-    def __array_finalize__(self, source: Any) -> None:
-        self.gaps = getattr(source, "gaps", [])
+    gaps: ClassVar[list[Array]]  # `gaps_of` makes a subclass that has these.
+    steep: ClassVar[Collection[str]]
 
     def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **named: Any) -> Any:
         plain = [np.asarray(each) for each in inputs]
         if method == "__call__" and ufunc in COMPARISONS + AROUND_ZERO:
             self.gaps.append(1.0 * plain[0] - (plain[1] if ufunc in COMPARISONS else 0))
+        if ufunc.__name__ in self.steep:
+            self.gaps.append(abs(plain[-1]) - FAR)
         named.pop("out", None)  # x -= 1 gets a new array, which is watched too.
         return self._watching(getattr(ufunc, method)(*plain, **named))
 
@@ -39,23 +44,24 @@ class Watched(np.ndarray):
         return self._watching(super().__array_function__(function, types, inputs, named))
 
     def _watching(self, result: Any) -> Any:
-        if type(result) is np.ndarray:
-            result = result.view(Watched)
-            result.gaps = self.gaps
-        return result
+        return result.view(type(self)) if type(result) is np.ndarray else result
 
 
 def gaps_of(condition: Condition, values: Values, coordinates: Values) -> Array:
     """Shaped (comparison, point). `values` has one number for each other name."""
-    gaps: list[Array] = []
+
+    class Noted(Watched):
+        gaps: ClassVar[list[Array]] = []
+        steep = STEEP if len(set("xyt") & set(condition.needs)) > 1 else ()
+
     count = len(next(iter(coordinates.values())))
     given: Any = {name: np.full(count, values[name]) for name in condition.needs}
     for axis in given.keys() & coordinates.keys():
-        given[axis] = coordinates[axis].copy().view(Watched)
-        given[axis].gaps = gaps
+        given[axis] = coordinates[axis].copy().view(Noted)
     condition(given)
     # A comparison with a row of times at once, as in t[:, None] > doses, has a gap for each.
-    columns = [gap.reshape(count, -1) for gap in gaps if gap.shape[:1] == (count,)]
+    columns = [gap.reshape(count, -1) for gap in Noted.gaps if gap.shape[:1] == (count,)]
+    Noted.gaps.clear()  # A class lives until the next garbage collection, and these may be large.
     return np.hstack([np.empty((count, 0)), *columns]).T
 
 

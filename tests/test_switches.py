@@ -71,6 +71,41 @@ def test_a_small_disc_is_boxed_in():
     assert in_y == pytest.approx([0.769, 0.771], abs=1e-6)
 
 
+SPOTS = {  # Each is about 1e-3 wide, at the offsets a and b from its centre.
+    "a Gaussian": lambda a, b: np.exp(-(a**2 + b**2) / 1e-6),
+    "a product of two": lambda a, b: np.exp(-(a**2) / 1e-6) * np.exp(-(b**2) / 1e-6),
+    "a half width": lambda a, b: 2.0 ** (-(a**2 + b**2) / 1e-6),
+    "a disc with a soft edge": lambda a, b: 1 - np.tanh((np.hypot(a, b) - 1e-3) / 1e-4),
+}
+
+
+@pytest.mark.parametrize("name", SPOTS)
+def test_a_smooth_spot_is_boxed_in(name):
+    def residual(x, t, u_t, u_xx):
+        return u_t - u_xx - SPOTS[name](x - 0.31, t - 0.77)
+
+    for cuts, centre in zip(planned(rod(residual=residual)).cuts, (0.31, 0.77), strict=True):
+        assert cuts.min() < centre < cuts.max() < cuts.min() + 0.1
+
+
+def test_a_broad_spot_is_not():
+    def residual(x, t, u_t, u_xx):
+        return u_t - u_xx - np.exp(-((x - 0.31) ** 2 + (t - 0.77) ** 2) / 0.1**2)
+
+    assert not any(map(len, planned(rod(residual=residual)).cuts))
+
+
+def test_the_heat_of_a_brief_and_narrow_flash_is_not_lost():
+    def residual(x, t, u_t, u_xx):  # It gives one unit of heat.
+        flash = np.exp(-((x - 0.42) ** 2 + (t - 0.43) ** 2) / 1e-6) / (np.pi * 1e-6)
+        return u_t - 0.01 * u_xx - flash
+
+    solution = bplpinn.solve(rod(residual=residual, initial=0, t=(0, 0.6)))
+    peak = 1 / np.sqrt(4 * np.pi * 0.01 * (0.6 - 0.43))  # of the heat kernel
+    assert solution.converged
+    assert solution.predict(0.42, 0.6)[0] == pytest.approx(peak, rel=2e-3)
+
+
 def test_a_year_of_daily_values_is_taken_and_far_more_are_refused():
     def logged(count):
         times, flows = np.linspace(0, 10, count), np.random.default_rng(0).random(count)
