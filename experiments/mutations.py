@@ -17,7 +17,7 @@ FAULTS = [  # a file, the right text, the wrong text, and the tests that should 
     ("pinnkit/cells/mesh.py", "order > 0 and field", "False and field", "cells/test_march.py"),
     ("pinnkit/loop/taylor.py", "b[axis] / max(a[axis], 1)", "b[axis]", "loop/test_taylor.py"),
     ("pinnkit/pool.py", "if self.jobs != 1:", "if True:", "test_workers.py"),
-    ("pinnkit/pool.py", 'backend="loky", ', "", "test_workers.py"),
+    ("pinnkit/pool.py", 'backend="loky",', "", "test_workers.py"),
 ]  # fmt: skip
 
 

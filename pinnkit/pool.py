@@ -58,8 +58,13 @@ class Pool:
 
     def _in_workers(self, tasks: Sequence[Task], checksum: Task) -> list[Any]:
         checked = partial(delayed(_if_the_same), packed(checksum), checksum())
-        watched = {"initializer": _follow_parent, "initargs": (os.getpid(),)}
-        parallel = Parallel(self.jobs, backend="loky", require=None, **watched)
+        parallel = Parallel(
+            self.jobs,
+            backend="loky",
+            require=None,
+            initializer=_follow_parent,
+            initargs=(os.getpid(),),
+        )
         return parallel([checked(packed(task)) for task in tasks])
 
 

@@ -109,6 +109,12 @@ def listed(given: Any) -> list[Any]:
     return list(given) if isinstance(given, list | tuple) else [given]
 
 
+def by_field(problem: Statement, given: Any) -> dict[str, Any]:
+    """A value that is not in a dict is the first field's. None stands for no value."""
+    named = given if isinstance(given, Mapping) else {problem.fields[0]: given}
+    return {field: value for field, value in named.items() if value is not None}
+
+
 def is_number(value: Any) -> bool:
     return isinstance(value, Real) and bool(np.isfinite(float(value)))
 
@@ -130,12 +136,11 @@ def starts_of(problem: Statement) -> list[Condition]:
     """One for each initial value, which sets u, and for each initial rate, which sets u_t."""
     conditions = []
     for role, suffix in (("initial", ""), ("initial_rate", "_t")):
-        given = getattr(problem, role)
-        by_field = given if isinstance(given, Mapping) else {problem.fields[0]: given}
+        given = by_field(problem, getattr(problem, role))
         for u in problem.fields:
-            if by_field.get(u) is not None:
+            if u in given:
                 name = role if len(problem.fields) == 1 else f"{role} {u}"
-                conditions.append(start_of(problem, name, u + suffix, by_field[u]))
+                conditions.append(start_of(problem, name, u + suffix, given[u]))
     return conditions
 
 

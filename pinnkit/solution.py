@@ -22,7 +22,7 @@ OUT_OF_TIME = (
     "The run stopped at max_seconds, with its last whole iteration. If it had an `out` folder, it "
     "can be resumed."
 )
-WORK = "iterations {iterations}, {labelled:.0%} labelled, {gradients:,} gradients, {seconds:.0f} s"
+WORK = "iterations {iterations}, {labelled:.0%} {done}, {gradients:,} gradients, {seconds:.0f} s"
 MIXING = (
     "acceptance {acceptance:.2f}; median R-hat {rhat:.2f} and ESS {ess:.0f} of the predictions. An "
     "R-hat over 1.1 is usual here: the chains are short, so the sd adds an estimate of the error."
@@ -190,12 +190,14 @@ class Solution:
     def __repr__(self) -> str:
         summary, settings = self.summary(), self.settings
         how = f"by {settings.method} ({settings.preset} preset, seed {settings.seed})"
+        done = "labelled"
         if not self.regions:
             how = f"in pieces (seed {settings.seed})"
+            done = "solved"
         verdict = "converged" if self.converged else "NOT converged"
         if self.t and not self.converged and self.trusted_until != self.t[0]:
             verdict += f", trusted up to t = {self.trusted_until:.3g}"
-        lines = [f"{self.name} {how}: {verdict}", WORK.format(**summary)]
+        lines = [f"{self.name} {how}: {verdict}", WORK.format(done=done, **summary)]
         lines += [MIXING.format(**summary)] if summary["rhat"] else self.table().splitlines()
         lines += [f"warning: {warning}" for warning in self.warnings]
         return "\n  ".join(lines)

@@ -16,6 +16,7 @@ from pinnkit.problem import (
     Condition,
     Statement,
     Values,
+    by_field,
     corners_of,
     initial_values,
     names_in,
@@ -28,11 +29,9 @@ AWAY = 0.2  # of each value's usual size: far from the first guess's special val
 
 def checked_guess(problem: Statement, guess: Any) -> dict[str, Function]:
     """For each field that has one, a function of the coordinates."""
-    if not isinstance(guess, Mapping):
-        guess = {} if guess is None else {problem.fields[0]: guess}
     functions = {}
     try:
-        for field, given in guess.items():
+        for field, given in by_field(problem, guess).items():
             problem.fields.index(field)
             functions[field] = given if callable(given) else lambda *_, u=float(given): u  # noqa: B008
             np.asarray_chkfinite(functions[field](*corners_of(problem).T), float)

@@ -17,6 +17,7 @@ from pinnkit.problem import (
     SIDES,
     Condition,
     Statement,
+    by_field,
     conditions_at,
     derivatives_among,
     highest_orders,
@@ -184,11 +185,9 @@ def _check_residuals_are_functions(problem: Statement) -> None:
 def _check_forms_of_starts(problem: Statement) -> None:
     for role in ("initial", "initial_rate"):
         given = getattr(problem, role)
-        if not isinstance(given, Mapping):
-            if given is not None and len(problem.fields) > 1:
-                raise ValueError(f"with several fields, {role} must be a dict from field to value")
-            given = {problem.fields[0]: given}
-        for name, start in given.items():
+        if len(problem.fields) > 1 and not isinstance(given, Mapping | None):
+            raise ValueError(f"with several fields, {role} must be a dict from field to value")
+        for name, start in by_field(problem, given).items():
             if name not in problem.fields:
                 raise ValueError(f"{role} names {name!r}, which is not among the fields")
             if isinstance(start, str):
