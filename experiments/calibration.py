@@ -101,7 +101,7 @@ def report(rows: list[Row]) -> None:
                 sum(row["converged"] for row in found), f"{median(found, 'cpu'):.0f}",
             ])  # fmt: skip
     header = ["case", "field", "median error", "median sd", "in band: mean, least"]
-    print_table([*header, "draws with 80% in band", "converged", "core-seconds"], lines)
+    print_table([*header, "data sets with 80% in band", "converged", "core-seconds"], lines)
     if fins := select(rows, case="fin"):
         ratios = [row["ratio"] for row in fins]
         print(

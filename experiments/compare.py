@@ -58,7 +58,7 @@ def line(method: str, run: Row) -> list[str]:
 
 
 def plot(runs: dict[str, Row], title: str) -> Figure:
-    """A curve for each loop, then a star for its result. The plain PINN is a level line."""
+    """A curve for each loop, then a star for its result. The standard PINN is a level line."""
     figure = Figure((6.4, 4), layout="constrained")
     ax = figure.add_subplot(yscale="log", xlabel="iteration", ylabel="relative L2 error")
     for method, run in runs.items():

@@ -7,7 +7,7 @@ from experiments.kinetics import KINETICS
 from experiments.problems import HOPELESS, OWN, ROUGH, SHAPES, SMOOTH
 
 KINDS = {
-    "stiff kinetics, and growth from a seed": KINETICS,
+    "stiff kinetics, and growth from a tiny value": KINETICS,
     "ODEs, coupled fields and rectangles": SHAPES,
     "rough initial data, and fast waves": ROUGH,
     "smooth, in various units": SMOOTH,
@@ -44,5 +44,5 @@ if __name__ == "__main__":
     header = ["problem", "error", "in band", "sd / error", "converged", "core-seconds"]
     print_table(header, map(line, rows))
     begun = [kind for kind in KINDS if any(r["task"]["name"] in KINDS[kind] for r in rows)]
-    header = ["kind", "converged", "median error", "worst", "least in band"]
+    header = ["kind", "converged", "median error", "worst", "lowest share in band"]
     print_table([*header, "core-seconds: median, most"], [line_of_a_kind(k, rows) for k in begun])

@@ -1,4 +1,4 @@
-"""The default method on every case, beside the plain PINN and the paper's best figure."""
+"""The default method on every case, beside the standard PINN and the paper's best figure."""
 
 from experiments.common import (
     BEST,
