@@ -26,11 +26,12 @@ from experiments.floor import floor_of
 FOLDER = Path("runs/paper")
 ENSEMBLES = ("ensemble-pl", "ensemble-no-pl")
 FACTOR = 2  # Errors within this factor count as equal, since another seed can move one as far.
+PATIENCE = 150  # The paper's most iterations, so a loop never stops because it grows slowly.
 OUTCOMES = ("reproduced", "better", "worse")
 
 
 def run(method: str, case: str, seed: int) -> Row:
-    """Unlike the paper's, a loop stops once the domain is covered or the labels stop growing."""
+    """Unlike the paper's, a loop stops once the domain is covered."""
     name, _, lbfgs = method.partition("+")
     problem = CASES[case]
     folder = FOLDER / f"{method}-{case.replace(' ', '-')}-{seed}"
@@ -41,6 +42,7 @@ def run(method: str, case: str, seed: int) -> Row:
         optimizer="adam+lbfgs" if lbfgs else "adam",
         seed=seed,
         stop_early=True,
+        patience=PATIENCE,
         out=folder,
         resume=(folder / "run.npz").exists(),
     )
