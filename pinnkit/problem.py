@@ -109,10 +109,11 @@ def listed(given: Any) -> list[Any]:
     return list(given) if isinstance(given, list | tuple) else [given]
 
 
-def by_field(problem: Statement, given: Any) -> dict[str, Any]:
+def by_field(problem: Statement, given: Any) -> Values:
     """A value that is not in a dict is the first field's. None stands for no value."""
-    named = given if isinstance(given, Mapping) else {problem.fields[0]: given}
-    return {field: value for field, value in named.items() if value is not None}
+    if isinstance(given, Mapping):
+        return given
+    return {} if given is None else {problem.fields[0]: given}
 
 
 def is_number(value: Any) -> bool:
@@ -138,7 +139,7 @@ def starts_of(problem: Statement) -> list[Condition]:
     for role, suffix in (("initial", ""), ("initial_rate", "_t")):
         given = by_field(problem, getattr(problem, role))
         for u in problem.fields:
-            if u in given:
+            if given.get(u) is not None:
                 name = role if len(problem.fields) == 1 else f"{role} {u}"
                 conditions.append(start_of(problem, name, u + suffix, given[u]))
     return conditions

@@ -31,7 +31,7 @@ def test_a_faint_pattern_is_exposed_by_many_measurements_and_not_by_few():
 
 def test_a_noise_that_is_stated_too_small_is_named():
     (message,) = failed(measured_line(200, 0, noise=0.02), "times their noise").warnings
-    assert "by 4.8 times" in message
+    assert "is 4.8 times" in message
 
 
 @pytest.mark.parametrize("factor", [1, 1.3])

@@ -56,7 +56,7 @@ def test_each_check_can_fail_alone(solved):
     scattered[:, :-1, -1] += 0.1 * (-1) ** np.arange(scattered.shape[1] - 1)
     assert faults() == ""
     assert "hardly moved" in faults(acceptance=np.array([0.7, 0.02]))
-    assert "spread of the draws" in faults(draws=scattered)
+    assert "draws' spread" in faults(draws=scattered)
     assert "'residual' is not met" in faults(rod(residual=lambda u_t, u_xx: u_t - 0.11 * u_xx))
     assert "'right' is not met" in faults(rod(right=lambda u, t: u - 0.1 * t))
     assert "'initial' is not met" in faults(rod(initial=lambda x: 4 * x * (1 - x)))
