@@ -109,10 +109,10 @@ class Mesh:
 
     def halved(self, flags: Sequence[Array]) -> "Mesh":
         """With the flagged intervals of each axis cut in two."""
-        new = [
-            np.union1d(edges, (edges[:-1] + edges[1:])[flagged] / 2)
-            for edges, flagged in zip(self.edges, flags, strict=True)
-        ]
+        new = []
+        for edges, flagged in zip(self.edges, flags, strict=True):
+            middles = (edges[:-1] + edges[1:]) / 2
+            new.append(np.union1d(edges, middles[flagged]))
         return replace(self, edges=tuple(new)).affordable()
 
     def affordable(self, load: int = 1) -> "Mesh":
